@@ -1,0 +1,1 @@
+"""The estimator, on NumPy arrays. Nothing here knows of xarray."""

@@ -1,0 +1,221 @@
+"""From a sample to scaling factors with intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+from xr_sof.core import crossfit, residuals, solver
+from xr_sof.core.methods import Weighting, choose_weighting
+from xr_sof.core.options import Options, ReusedMultipliers
+from xr_sof.core.sample import Array, Sample, make_sample
+from xr_sof.errors import DataError, warn
+
+MIN_BLOCKS = 5
+MIN_BLOCKS_CALIBRATED = 10
+FEW_BLOCKS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """Scaling factors and diagnostics; the fields mean what a result's variables mean."""
+
+    beta: Array
+    stderr: Array
+    lower: Array
+    upper: Array
+    covariance: Array
+    dof: float
+    s2_x: float
+    s2_z: float
+    multiplier_capped: bool
+    n_spikes: int
+    spike_cap_reached: bool
+    spike_strength: Array
+    noise_variance: float
+    theta: Array
+    ridge: float
+    eigenvalue: Array
+    n_features: int
+    n_blocks: int
+    p_level: float
+    p_shape: float
+    residual: Array
+    warnings: tuple[str, ...]
+
+
+def estimate(
+    obs: ArrayLike,
+    fingerprints: ArrayLike,
+    control: ArrayLike,
+    n_runs: ArrayLike,
+    *,
+    names: Sequence[str] | None = None,
+    error_correlation: ArrayLike | None = None,
+    boxes: ArrayLike | None = None,
+    models: ArrayLike | None = None,
+    **options: Any,
+) -> Estimate:
+    """Fit obs = beta . fingerprints + noise by weighted total least squares, on plain arrays.
+
+    beta minimises |W^1/2 (Y - X beta)|^2 / (1 + s2_x beta' D beta), with D = diag(1 / n_runs) for
+    independent fingerprints and W made from the control blocks. See Li and Li, "Fingerprint
+    Analysis for Climate Change Detection and Attribution under a Latent Factor Model".
+
+    Args:
+        obs: Shape (N,). NaN marks a missing feature.
+        fingerprints: Ensemble means, shape (forcings, N).
+        control: Control blocks with zero mean, shape (blocks, N).
+        n_runs: The effective number of runs behind each fingerprint.
+        names: The forcings' names, for messages.
+        error_correlation: Correlation of the fingerprints' errors, where they share runs.
+        boxes: A label per feature. Calibration scales features with one label together.
+        models: A label per block. Calibration holds blocks with one label out together.
+        **options: The estimator options of `ds.sof.fit`, one value each.
+
+    Raises:
+        DataError: Shapes differ, there are too few blocks, or data are constant or hold NaN
+            where `obs` has a value.
+        OptionError: An option is unknown or not valid.
+    """
+    checked = Options.from_keywords(options)
+    sample = make_sample(
+        obs,
+        fingerprints,
+        control,
+        n_runs,
+        names=names,
+        error_correlation=error_correlation,
+        boxes=boxes,
+        models=models,
+    )
+    result = fit_sample(sample, checked)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def fit_sample(sample: Sample, options: Options) -> Estimate:
+    _check_blocks(len(sample.control), options)
+    standardised = sample
+    if options.calibrate:
+        standardised = sample.scaled(crossfit.box_scale(sample.control, sample.boxes))
+    return fit_weighted(standardised, choose_weighting(standardised, options), options)
+
+
+def fit_weighted(sample: Sample, weighting: Weighting, options: Options) -> Estimate:
+    (n, p), alpha = sample.x.shape, weighting.alpha
+    estimated = options.fixed_multipliers is None
+    from_the_residual = estimated or isinstance(options.multipliers, ReusedMultipliers)
+    moments, s2_x, dof = weighting.family.moments(weighting.setting), weighting.s2_x, math.inf
+    held_out = None
+    if options.calibrate:
+        rotated = sample.x @ weighting.unmix
+        held_out = crossfit.cross_fit(sample, rotated, weighting.family, weighting.setting)
+        moments = held_out.moments(moments.m, n, alpha)
+        if estimated:
+            s2_x = solver.estimate_s2_x(moments, alpha)
+        if from_the_residual and moments.phi > 0:
+            dof = float(max(n * moments.delta**2 / moments.phi, p + 1)) - p
+
+    solution = solver.solve(moments, s2_x, alpha)
+    beta = weighting.unmix @ solution.beta
+    warnings = []
+    # Without calibration, a multiplier from weights that saw no signal cannot be trusted either.
+    bounded = solution.bounded and (options.calibrate or weighting.saw_signal)
+    if bounded:
+        covariance = weighting.unmix @ solution.xi @ weighting.unmix.T / n * (1 + p / dof)
+    else:
+        covariance = np.diag(np.full(p, np.inf))
+        warnings.append(_why_unbounded(sample, moments, weighting))
+    capped = estimated and s2_x >= solver.MAX_S2_X
+    if capped and bounded:
+        warnings.append(
+            "The multiplier s_x reached its bound of 10: the residual is far smaller than the "
+            "models' variability, so the interval is not reliable. Check the units, or pass "
+            "multipliers=1."
+        )
+    if options.calibrate and len(sample.control) < FEW_BLOCKS:
+        warnings.append(
+            f"With only {len(sample.control)} control blocks the intervals are themselves "
+            f"uncertain and tend to be too short. {FEW_BLOCKS} or more are advised."
+        )
+
+    residual = sample.y - sample.x @ beta
+    contrast = np.append(-solution.beta, 1)
+    weighted = n * float(contrast @ moments.m @ contrast)
+    size = s2_x / alpha * weighted / (1 + s2_x * solution.beta @ solution.beta)
+    if from_the_residual:
+        p_level = math.nan
+    elif held_out is None:
+        p_level = residuals.normal_level_test(size, moments, n)
+    else:
+        p_level = residuals.rank_level_test(size, held_out)
+    p_shape = math.nan
+    if held_out is not None:
+        p_shape = residuals.rank_shape_test(weighted, residual @ residual, held_out)
+
+    stderr = np.sqrt(covariance.diagonal())
+    half_width = stderr * quantile(options.level, dof, p if options.bonferroni else 1)
+    return Estimate(
+        beta=beta,
+        stderr=stderr,
+        lower=beta - half_width,
+        upper=beta + half_width,
+        covariance=covariance,
+        dof=dof,
+        s2_x=s2_x,
+        s2_z=s2_x / alpha,
+        multiplier_capped=capped,
+        n_features=n,
+        n_blocks=len(sample.control),
+        p_level=p_level,
+        p_shape=p_shape,
+        residual=_standardised(residual * math.sqrt(s2_x / alpha), sample),
+        warnings=tuple(warnings),
+        **weighting.diagnostics(),
+    )
+
+
+def quantile(level: float, dof: Any, n_intervals: int = 1) -> Any:
+    """How many standard errors a two-sided interval reaches."""
+    probability = 1 - (1 - level) / (2 * n_intervals)
+    return np.where(np.isinf(dof), ndtri(probability), stdtrit(dof, probability))
+
+
+def _check_blocks(n_blocks: int, options: Options) -> None:
+    least = MIN_BLOCKS_CALIBRATED if options.calibrate else MIN_BLOCKS
+    if n_blocks < least:
+        raise DataError(
+            f"Too few control blocks: {n_blocks}, where calibrate={options.calibrate} needs at "
+            f"least {least}. Add control runs, or shorten the period so that more blocks fit."
+        )
+
+
+def _standardised(residual: Array, sample: Sample) -> Array:
+    variance = np.einsum("ij,ij->j", sample.control, sample.control) / len(sample.control)
+    full = np.full(len(sample.observed), np.nan)
+    full[sample.observed] = residual / np.sqrt(np.where(variance > 0, variance, np.nan))
+    return full
+
+
+def _why_unbounded(sample: Sample, moments: solver.Moments, weighting: Weighting) -> str:
+    mix = np.linalg.inv(weighting.unmix)
+    own_signal = (mix.T @ solver.signal_matrix(moments, weighting.alpha) @ mix).diagonal()
+    weak = [name for name, signal in zip(sample.names, own_signal, strict=True) if signal <= 0]
+    cause = (
+        f"the fingerprint of {' and '.join(weak)} is too weak to stand out from its own noise"
+        if weak
+        else f"the fingerprints of {' and '.join(sample.names)} are too weak or too nearly "
+        "collinear to be told apart"
+    )
+    return (
+        f"The intervals are unbounded: {cause}. Fit fewer forcings, add runs, or use a longer "
+        "period or a larger region."
+    )

@@ -1,0 +1,85 @@
+"""The estimator's options, checked once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from xr_sof.errors import OptionError, unknown
+
+METHODS = ("sof", "eof", "rof")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = "sof"
+    calibrate: bool = True
+    multipliers: Any = "estimate"
+    level: float = 0.9
+    bonferroni: bool = False
+    n_spikes: int | str = "auto"
+    max_spikes: int = 10
+    alpha: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise OptionError(unknown("method", self.method, METHODS))
+        for name in ("calibrate", "bonferroni"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                self._refuse(name, "True or False")
+        if not (_is_positive(self.level) and self.level < 1):
+            self._refuse("level", "a number between 0 and 1, such as 0.9")
+        if not (self.n_spikes == "auto" or is_count(self.n_spikes)):
+            self._refuse("n_spikes", "'auto' or a whole number from 0")
+        if not is_count(self.max_spikes):
+            self._refuse("max_spikes", "a whole number from 0")
+        if not (self.alpha is None or _is_positive(self.alpha)):
+            self._refuse("alpha", "a positive number")
+        if self.fixed_multipliers is not None and self.alpha is not None:
+            raise OptionError(
+                f"alpha={self.alpha!r} cannot be given with fixed multipliers, which set it to "
+                "s2_x / s2_z. Leave alpha out, or pass multipliers='estimate'."
+            )
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Options:
+        for name in keywords:
+            if name not in OPTION_NAMES:
+                raise OptionError(unknown("option", name, OPTION_NAMES))
+        return cls(**keywords)
+
+    @property
+    def fixed_multipliers(self) -> tuple[float, float] | None:
+        """(s2_x, s2_z), or None where they are to be estimated."""
+        given = self.multipliers
+        if isinstance(given, str) and given == "estimate":
+            return None
+        pair = tuple(given) if isinstance(given, tuple | list) else (given, given)
+        if len(pair) != 2 or not all(map(_is_positive, pair)):
+            self._refuse("multipliers", "'estimate', a positive number or a pair (s2_x, s2_z)")
+        return float(pair[0]), float(pair[1])
+
+    def _refuse(self, name: str, expected: str) -> None:
+        raise OptionError(f"{name}={getattr(self, name)!r} is not valid: pass {expected}.")
+
+
+class ReusedMultipliers(tuple[float, float]):
+    """Multipliers estimated by another fit of the same observations.
+
+    They are applied like fixed ones, but their uncertainty counts and they empty the level test.
+    """
+
+
+OPTION_NAMES = tuple(field.name for field in fields(Options))
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf

@@ -1,0 +1,53 @@
+"""The errors and the warning that xr-sof raises, and helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class SofError(Exception):
+    """Base of every error that xr-sof raises on purpose."""
+
+
+class OptionError(SofError, ValueError):
+    """An option, a name or a recipe is not valid."""
+
+
+class DataError(SofError, ValueError):
+    """The data cannot give a trustworthy result."""
+
+
+class ReadError(SofError, OSError):
+    """A file or a store could not be read."""
+
+
+class SofWarning(UserWarning):
+    """Something was left out, or a result needs care."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside this package."""
+    import inspect
+
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SofWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return (", ".join(texts[:most]) or "none") + rest
+
+
+def unknown(kind: str, value: object, valid: Iterable[object]) -> str:
+    """Word an error for a name that is not valid, with the nearest ones that are."""
+    by_lower = {str(name).lower(): str(name) for name in valid}
+    near = difflib.get_close_matches(str(value).lower(), by_lower, n=3, cutoff=0.6)
+    hint = f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
+    return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 20)}."

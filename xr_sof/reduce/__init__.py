@@ -1,0 +1,1 @@
+"""The lazy reduction of observations and runs to a problem. Nothing here knows of catalogs."""

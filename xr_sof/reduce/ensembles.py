@@ -1,0 +1,73 @@
+"""Fingerprints as weighted sums of runs. The weights also give the errors' covariance D."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError, OptionError, listing, unknown
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A forcing of the regression, as a sum of ensembles."""
+
+    name: str
+    terms: dict[str, float]
+    weighting: str
+
+    def run_weights(self, ensemble: Array, model: Array, usable: Array) -> Array:
+        groups = {term: usable & (ensemble == term) for term in self.terms}
+        if self.weighting == "run":
+            model = np.full(len(model), "")
+        present = [set(model[group].tolist()) for group in groups.values()]
+        if "" in set.union(*present) and len(set.union(*present)) > 1:
+            raise DataError(
+                f"Some runs of {self.name} name their climate model and some do not. Give each a "
+                "source_id attribute, or pass weighting='run'."
+            )
+        shared = set.intersection(*present)
+        if not shared:
+            raise DataError(
+                f"No climate model has usable runs of all of {listing(self.terms)}, so {self.name} "
+                "cannot be formed within models. Add runs, or pass weighting='run'."
+            )
+        weights = np.zeros(len(model))
+        for term, group in groups.items():
+            for name in shared:
+                runs = group & (model == name)
+                weights[runs] = self.terms[term] / (runs.sum() * len(shared))
+        return weights
+
+
+def make_signals(ensembles: Sequence[str], combine: Any, weighting: Any) -> list[Signal]:
+    if combine is None:
+        combine = {name: [name] for name in ensembles}
+    if not (isinstance(combine, Mapping) and combine):
+        raise OptionError(f"combine={combine!r} is not valid: pass {{'ANT': ['GHG', 'AER'], ...}}.")
+    rules = weighting if isinstance(weighting, Mapping) else dict.fromkeys(combine, weighting)
+    for name in rules:
+        if name not in combine:
+            raise OptionError(unknown("forcing in weighting", name, combine))
+    signals = []
+    for name, parts in combine.items():
+        parts = [parts] if isinstance(parts, str) else parts
+        terms = dict.fromkeys(parts, 1) if isinstance(parts, list | tuple) else parts
+        if not (isinstance(terms, Mapping) and len(terms) == len(parts) > 0) or not all(
+            isinstance(w, Real) and math.isfinite(w) and w != 0 for w in terms.values()
+        ):
+            raise OptionError(
+                f"combine[{name!r}]={parts!r} is not valid: pass distinct names, ['GHG', 'AER'], "
+                "or non-zero weights, {'ALL': 1, 'NAT': -1}."
+            )
+        for term in terms:
+            if term not in ensembles:
+                raise OptionError(unknown(f"ensemble in combine[{name!r}]", term, ensembles))
+        signals.append(Signal(str(name), dict(terms), rules.get(name, "model")))
+    return signals

@@ -1,0 +1,109 @@
+"""Tasks on stretches of one run: read and regrid, resolve repeats, gather, measure drift."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError, ReadError
+from xr_sof.reduce.grids import Grid
+from xr_sof.reduce.regrid import Regridded, regrid
+from xr_sof.reduce.runs import Reader
+from xr_sof.reduce.timeaxis import TimeAxis
+
+
+class Store(Protocol):
+    def fetch(self, key: str, build: Callable[[], Regridded]) -> Regridded: ...
+
+
+class Piece(NamedTuple):
+    steps: Array
+    values: Array  # (step, cell)
+    cover: Array | None
+
+
+class Regridder(NamedTuple):
+    label: str
+    source: Grid | None
+    target: Grid | None
+
+    def from_array(self, fields: Any, *, steps: Array, rows: slice = slice(None)) -> Piece:
+        try:
+            fields = np.asarray(fields[rows])
+        except (OSError, RuntimeError) as error:
+            raise ReadError(f"{self.label} could not be read: {error}") from error
+        return Piece(steps, *regrid(fields, self.source, self.target, self.label))
+
+    def from_reader(self, *, reader: Reader, rows: slice, steps: Array, cache: Store | None) -> Piece:
+        def build() -> Regridded:
+            return regrid(reader.read(rows.start, rows.stop), self.source, self.target, self.label)
+
+        if cache is None:
+            return Piece(steps, *build())
+        grids = [grid.digest if grid else "" for grid in (self.source, self.target)]
+        return Piece(steps, *cache.fetch(repr([reader.identity(rows.start, rows.stop), grids]), build))
+
+
+def merge_repeats(pieces: list[Piece], *, steps: Array, time: TimeAxis, label: str) -> Piece:
+    """One row for each of `steps`. Repeats must agree; one that is all NaN gives way."""
+    n_cells = pieces[0].values.shape[1]
+    values = np.full((len(steps), n_cells), np.nan, pieces[0].values.dtype)
+    cover = np.ones(values.shape, np.float32)
+    for piece in pieces:
+        for row in np.flatnonzero(np.isin(piece.steps, steps)):
+            place, new = np.searchsorted(steps, piece.steps[row]), piece.values[row]
+            if np.isnan(values[place]).all():
+                values[place] = new
+                cover[place] = 1 if piece.cover is None else piece.cover[row]
+            elif not (np.isnan(new).all() or np.array_equal(values[place], new, equal_nan=True)):
+                raise DataError(
+                    f"{label} holds {time.name(piece.steps[row])} more than once, with different "
+                    "values. Keep one of them."
+                )
+    return Piece(steps, values, cover)
+
+
+def gather(pieces: list[Piece], steps: Array) -> Array:
+    """The values at `steps` (year, month) as (year, month, cell); NaN where there are none."""
+    wanted = steps.ravel()
+    dtype = np.result_type(*(piece.values for piece in pieces))
+    values = np.full((len(wanted), pieces[0].values.shape[1]), np.nan, dtype)
+    has_gaps = any(piece.cover is not None for piece in pieces)
+    cover = np.zeros(values.shape if has_gaps else 0, np.float32)
+    for piece in pieces:
+        _, places, rows = np.intersect1d(wanted, piece.steps, assume_unique=True, return_indices=True)
+        values[places] = piece.values[rows]
+        if has_gaps:
+            cover[places] = 1 if piece.cover is None else piece.cover[rows]
+    if has_gaps:
+        # A fixed mask, such as land, is harmless. A gap that comes and goes would fake a change.
+        values[cover < cover.max(0) - 1e-6] = np.nan
+    return values.reshape(*steps.shape, -1)
+
+
+def drift_sums(piece: Piece, *, per_year: int, origin: int) -> Array:
+    """Sums of 1, t, t^2, x and t x for each calendar month and cell, with t in years."""
+    sums = np.zeros((5, per_year, piece.values.shape[1]))
+    for month in range(per_year):
+        rows = piece.steps % per_year == month
+        powers = ((piece.steps[rows] - origin) / per_year) ** np.arange(3)[:, None]
+        values = piece.values[rows].astype(float)
+        valid = ~np.isnan(values)
+        if valid.all():
+            sums[:3, month] = powers.sum(1, keepdims=True)
+        else:
+            sums[:3, month] = powers @ valid
+            values[~valid] = 0
+        sums[3:, month] = powers[:2] @ values
+    return sums
+
+
+def drift(sums: Array) -> Array:
+    """Each cell's trend per year. Every calendar month has its own mean, so no cycle leaks in."""
+    count, t, tt, x, tx = sums
+    count = np.maximum(count, 1)
+    spread = (tt - t * t / count).sum(0)
+    return (tx - t * x / count).sum(0) / np.where(spread > 1e-9, spread, np.inf)

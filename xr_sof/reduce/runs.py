@@ -1,0 +1,169 @@
+"""One run as the reduction sees it, from whichever form the user holds an ensemble in."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError, listing, warn
+from xr_sof.reduce.grids import Grid, find_grid
+from xr_sof.reduce.metadata import pick_variable
+from xr_sof.reduce.timeaxis import TimeAxis, find_time, read_months
+
+READER_KEY = "xr_sof_reader"
+PIECE_BYTES = 32 * 2**20
+MEMBER_DIMS = (
+    *("member_id", "member", "members", "variant_label", "realization", "number", "sample"),
+    *("ensemble", "ensemble_member", "ens", "run", "runs", "run_id", "source_id", "model"),
+)
+_FACETS = {
+    "source_id": ("source_id", "model", "model_id"),
+    "experiment_id": ("experiment_id",),
+    "member_id": ("member_id", "variant_label"),
+    "grid_label": ("grid_label",),
+    "version": ("version",),
+}
+
+
+class Reader(Protocol):
+    """Reads a run's steps straight from its assets, so that a task takes only what it needs."""
+
+    dask_name: str  # of the array that the reader stands in for
+    edges: list[int]  # where reads should start and end
+
+    def read(self, start: int, stop: int) -> Array: ...
+
+    def identity(self, start: int, stop: int) -> str: ...
+
+
+class Ensemble(list[xr.Dataset]):
+    """A list of runs, with `left_out`: those that were passed over, and why."""
+
+    def __init__(self, runs: Iterable[xr.Dataset] = (), left_out: Iterable[dict] = ()) -> None:
+        super().__init__(runs)
+        self.left_out = list(left_out)
+
+    def __repr__(self) -> str:
+        models = sorted({run.attrs.get("source_id", "unlabelled") for run in self})
+        return f"<Ensemble of {len(self)} runs from {listing(models)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    name: str
+    facets: dict[str, str]
+    data: xr.Variable  # (time, *grid.dims)
+    time: TimeAxis
+    grid: Grid | None
+    units: str
+    reader: Reader | None
+    assets: list[str]
+
+    @property
+    def model(self) -> str:
+        return self.facets.get("source_id", "")
+
+
+def as_runs(ensemble: Any, name: str, variable: str | None) -> tuple[list[Run], list[dict]]:
+    """The ensemble's runs, with distinct names, and the ones already left out."""
+    if isinstance(ensemble, xr.DataArray | xr.Dataset):
+        items = [(name, ensemble)]
+    elif isinstance(ensemble, Mapping):
+        items = [(f"{name}[{key}]", item) for key, item in ensemble.items()]
+    elif isinstance(ensemble, list | tuple):
+        items = [(f"{name}[{index}]", item) for index, item in enumerate(ensemble)]
+    else:
+        items = [(name, ensemble)]
+    left_out = list(getattr(ensemble, "left_out", [])) if isinstance(ensemble, Ensemble) else []
+    runs: dict[str, Run] = {}
+    for label, item in items:
+        for run in split_members(item, label, variable):
+            twin = runs.get(run.name)
+            if twin is None:
+                runs[run.name] = run
+            elif twin.facets != run.facets:
+                reason = f"{label} is another grid or version of a run that is already used"
+                left_out.append({"run": run.name, "reason": reason})
+            else:
+                distinct = f"{run.name} ({len(runs)})"
+                runs[distinct] = replace(run, name=distinct)
+    if not runs:
+        raise DataError(f"The ensemble {name!r} has no runs.")
+    experiments = sorted({run.facets.get("experiment_id", "") for run in runs.values()} - {""})
+    if len(experiments) > 1:
+        warn(f"The ensemble {name!r} mixes the experiments {listing(experiments)}.")
+    return list(runs.values()), left_out
+
+
+def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
+    if isinstance(item, xr.DataArray):
+        ds, variable = item.to_dataset(name="values"), "values"
+    elif isinstance(item, xr.Dataset):
+        ds = item
+    else:
+        raise DataError(
+            f"{label} is a {type(item).__name__}. Pass what open_runs gives, a DataArray or "
+            "Dataset, or a list or dict of them."
+        )
+    described = _name(_facets(item.attrs), label)
+    time_name, time_dim = find_time(ds, described)
+    variable = pick_variable(ds, time_dim, variable, described)
+    time = TimeAxis.from_months(read_months(ds, time_name, described), described)
+    grid = find_grid(ds, variable, time_dim, described)
+    data = ds.variables[variable]
+    kept = (time_dim, *(grid.dims if grid else ()))
+    others = [dim for dim in data.dims if dim not in kept]
+    for dim in others:
+        if data.sizes[dim] > 1 and dim not in MEMBER_DIMS:
+            raise DataError(
+                f"{described} has a dimension {dim!r} of length {data.sizes[dim]} that is not time, "
+                "latitude and longitude, or members. Select one value, or rename it to 'member'."
+            )
+    reader = item.encoding.get(READER_KEY)
+    # Arithmetic and selection keep the encoding but make a new array, which the reader is not.
+    if reader and not (data.chunks and data.data.name == reader.dask_name and data.dims == kept):
+        reader = None
+    source = item.encoding.get("source")
+    assets = str(item.attrs.get("assets", source or "")).splitlines()
+    for position in np.ndindex(*(data.sizes[dim] for dim in others)):
+        index = dict(zip(others, position, strict=True))
+        facets = _facets({**data.attrs, **item.attrs, **_labels(ds, index)})
+        varying = {dim: i for dim, i in index.items() if data.sizes[dim] > 1}
+        name = _name(facets, label)
+        if varying and "member_id" not in facets:
+            name += "".join(f" {dim}={ds[dim].values[i]}" for dim, i in varying.items())
+        member = data.isel(index) if index else data
+        member = member if member.dims == kept else member.transpose(*kept)
+        units = str(data.attrs.get("units", ""))
+        yield Run(name, facets, member, time, grid, units, reader, assets)
+
+
+def _labels(ds: xr.Dataset, index: dict[Hashable, int]) -> dict[Hashable, Any]:
+    return {
+        name: coordinate.isel(index, missing_dims="ignore").values.item()
+        for name, coordinate in ds.coords.variables.items()
+        if set(coordinate.dims) <= set(index) and coordinate.chunks is None
+    }
+
+
+def _facets(attrs: Mapping[Hashable, Any]) -> dict[str, str]:
+    found = {}
+    for facet, names in _FACETS.items():
+        keys = [key for name in names for key in (name, f"intake_esm_attrs:{name}") if key in attrs]
+        if keys:
+            value = attrs[keys[0]]
+            found[facet] = value.decode() if isinstance(value, bytes) else str(value)
+    return found
+
+
+def _name(facets: dict[str, str], label: str) -> str:
+    if "source_id" in facets and "member_id" in facets:
+        parts = [facets.get(key) for key in ("source_id", "experiment_id", "member_id")]
+    else:
+        parts = [label, facets.get("source_id"), facets.get("member_id")]
+    return " ".join(filter(None, parts))

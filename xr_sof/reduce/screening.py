@@ -1,0 +1,78 @@
+"""Checks that need the reduced values: padding, copies, and runs of the wrong size."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError, warn
+
+MAX_RATIO = 50  # real runs of one experiment differ in size by a factor of a few
+MAX_SIGNAL_RATIO = 500  # forced change against internal variability
+
+
+class Status(IntEnum):
+    """Why a run or a block is not used. The numbers are stored in files."""
+
+    USED = 0
+    NOT_IN_PERIOD = 1
+    MISSING_STEPS = 2
+    DUPLICATE = 3
+    NO_PARTNER = 4
+
+
+REASONS = {
+    Status.MISSING_STEPS: "has time steps that are all NaN (padding, or a hole)",
+    Status.DUPLICATE: "has values identical to an earlier run's",
+    Status.NO_PARTNER: "its model lacks another experiment of the sum",
+}
+
+
+def size(features: Array) -> float:
+    return float(np.sqrt(np.nanmean(features**2)))
+
+
+def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: float) -> Array:
+    """The status of each run or block of one ensemble. Constant ones are set to exactly zero."""
+    status = np.zeros(len(features), np.int8)
+    seen: dict[bytes, str] = {}
+    by_run: dict[str, list[Array]] = {}
+    for index, (values, name) in enumerate(zip(features, names, strict=True)):
+        if values is None:
+            status[index] = Status.MISSING_STEPS
+            continue
+        if size(values) <= 1e-10 * obs_size:
+            values *= 0
+        elif (key := np.nan_to_num(values).tobytes()) in seen:
+            status[index] = Status.DUPLICATE
+            warn(f"{name} has values identical to those of {seen[key]}.")
+        else:
+            seen[key] = name
+        by_run.setdefault(name, []).append(values)
+    _check_sizes({name: size(np.stack(values)) for name, values in by_run.items()})
+    return status
+
+
+def _check_sizes(sizes: dict[str, float]) -> None:
+    ranked = sorted(sizes, key=sizes.__getitem__)
+    for name in ranked:
+        typical = ranked[len(ranked) // 2]
+        if max(sizes[name], sizes[typical]) > MAX_RATIO * min(sizes[name], sizes[typical]):
+            constant = " (they are constant)" if 0 in (sizes[name], sizes[typical]) else ""
+            raise DataError(
+                f"The anomalies of {name} have a size of {sizes[name]:.3g}, against "
+                f"{sizes[typical]:.3g} for {typical} of the same ensemble{constant}. Check its "
+                "units and values, or leave it out."
+            )
+
+
+def compare_with_control(name: str, own_size: float, control_size: float) -> None:
+    """Anything with internal variability is at least about as large as the control blocks."""
+    if own_size and control_size and not 1 / MAX_RATIO < own_size / control_size < MAX_SIGNAL_RATIO:
+        warn(
+            f"The anomalies of {name} are {own_size / control_size:.3g} times as large as those "
+            "of the control runs. Check the units."
+        )

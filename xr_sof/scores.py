@@ -1,0 +1,29 @@
+"""How well repeated intervals hold a true scaling factor of 1."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from xr_sof.core.sample import Array
+
+
+def score(beta: Array, lower: Array, upper: Array, groups: Array | None = None) -> dict[str, Array]:
+    """Summarise (trial, forcing) arrays. Trials with one label in `groups` may be dependent."""
+    covered = (lower <= 1) & (upper >= 1)
+    coverage = covered.mean(0)
+    error = np.sqrt(coverage * (1 - coverage) / len(beta))
+    if groups is not None:
+        names = np.unique(groups)
+        excess = np.array([(covered[groups == name] - coverage).sum(0) for name in names])
+        clustered = np.sqrt((excess**2).sum(0) * len(names) / (len(names) - 1)) / len(beta)
+        error = np.maximum(error, clustered)
+    bounded = np.isfinite(upper)
+    total = np.where(bounded, upper - lower, 0).sum(0)
+    return {
+        "bias": (beta - 1).mean(0),
+        "rmse": np.sqrt(((beta - 1) ** 2).mean(0)),
+        "coverage": coverage,
+        "coverage_error": error,
+        "length": np.where(bounded.any(0), total / np.maximum(bounded.sum(0), 1), np.inf),
+        "unbounded": 1 - bounded.mean(0),
+    }
