@@ -1,1 +1,70 @@
+"""Spiked optimal fingerprinting for xarray. Importing registers the `.sof` accessor."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from xr_sof import accessor as accessor
+from xr_sof.errors import DataError, OptionError, ReadError, SofError, SofWarning
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from xr_sof import datasets, plots
+    from xr_sof.attribution import attributable_change
+    from xr_sof.core.estimator import estimate
+    from xr_sof.io.catalog_writer import write_catalog
+    from xr_sof.io.observations import open_observations
+    from xr_sof.io.runs import open_runs
+    from xr_sof.problem import make_problem
+    from xr_sof.result import fit_problem
+    from xr_sof.summary import summarise
+    from xr_sof.validation import validate
+
+    regions: Any
+
+# SciPy, dask, regionmask, intake-esm and matplotlib each take long to import, so they wait.
+_HOMES = {
+    "attributable_change": "attribution",
+    "estimate": "core.estimator",
+    "fit_problem": "result",
+    "make_problem": "problem",
+    "open_observations": "io.observations",
+    "open_runs": "io.runs",
+    "summarise": "summary",
+    "validate": "validation",
+    "write_catalog": "io.catalog_writer",
+}
+
+__all__ = [
+    "DataError",
+    "OptionError",
+    "ReadError",
+    "SofError",
+    "SofWarning",
+    "attributable_change",
+    "datasets",
+    "estimate",
+    "fit_problem",
+    "make_problem",
+    "open_observations",
+    "open_runs",
+    "plots",
+    "regions",
+    "summarise",
+    "validate",
+    "write_catalog",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"xr_sof.{_HOMES[name]}"), name)
+    if name in ("datasets", "plots"):
+        return importlib.import_module(f"xr_sof.{name}")
+    if name == "regions":
+        return importlib.import_module("xr_sof.reduce.regions").paper_regions()
+    raise AttributeError(f"module 'xr_sof' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

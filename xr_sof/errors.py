@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import importlib.util
+import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -30,8 +32,6 @@ class SofWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the first caller outside this package."""
-    import inspect
-
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
@@ -51,3 +51,17 @@ def unknown(kind: str, value: object, valid: Iterable[object]) -> str:
     near = difflib.get_close_matches(str(value).lower(), by_lower, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
     return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 20)}."
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise OptionError(
+            f"{purpose} needs the package {module}. Install it with: pip install 'xr-sof[{extra}]'"
+        )
+
+
+def explain(error: BaseException) -> str:
+    """One message for any error; those that xr-sof did not foresee are marked as such."""
+    if isinstance(error, SofError | OSError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}. Please report this, with the traceback."

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import dask
 from dask.callbacks import Callback
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 
+from xr_sof.errors import OptionError, ReadError, require_extra, unknown
+
 T = TypeVar("T")
+SCHEDULERS = ("threads", "processes", "synchronous", "distributed")
 
 
 def _bar(show: bool) -> Progress:
@@ -20,7 +25,7 @@ def _bar(show: bool) -> Progress:
 
 def track(items: Iterable[T], total: int, description: str, show: bool) -> Iterator[T]:
     with _bar(show) as bar:
-        yield from bar.track(items, total=total, description=description)
+        yield from bar.track(items, total=total, description=escape(description))
 
 
 def compute(collection: Any, description: str, show: bool, **options: Any) -> Any:
@@ -49,3 +54,30 @@ def has_cluster() -> bool:
     distributed = sys.modules.get("distributed")
     scheduler = getattr(dask.base.get_scheduler(), "__self__", None)
     return distributed is not None and isinstance(scheduler, distributed.Client)
+
+
+@contextmanager
+def scheduled(scheduler: str, workers: int | None) -> Iterator[None]:
+    """Use one of SCHEDULERS, or the cluster at an address; "distributed" starts a local one."""
+    if scheduler not in SCHEDULERS and "://" not in scheduler:
+        raise OptionError(unknown("scheduler", scheduler, [*SCHEDULERS, "tcp://HOST:PORT"]))
+    if scheduler in SCHEDULERS[:3]:
+        with dask.config.set(scheduler=scheduler, num_workers=workers):
+            yield
+        return
+    require_extra("distributed", "distributed", "A dask cluster")
+    from distributed import Client
+
+    if scheduler == "distributed":
+        client = Client(n_workers=workers, threads_per_worker=1, dashboard_address=None)
+    elif workers is not None:
+        raise OptionError(
+            "The number of workers cannot be set for a running cluster. Leave it out."
+        )
+    else:
+        try:
+            client = Client(scheduler)
+        except (OSError, ValueError) as error:
+            raise ReadError(f"No dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        yield

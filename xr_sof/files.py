@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 def shipped(folder: str) -> Path:
     """`recipes`, `catalogs` or `diagnostics`: inside a wheel, or beside a checkout's package."""
     package = Path(__file__).parent
-    return package / "shipped" / folder if (package / "shipped").is_dir() else package.parent / folder
+    return (
+        package / "shipped" / folder if (package / "shipped").is_dir() else package.parent / folder
+    )
 
 
 @contextmanager

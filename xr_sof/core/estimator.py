@@ -49,6 +49,14 @@ class Estimate:
     residual: Array
     warnings: tuple[str, ...]
 
+    @property
+    def detected(self) -> Array:
+        return self.lower > 0
+
+    @property
+    def consistent(self) -> Array:
+        return self.detected & (self.lower <= 1) & (self.upper >= 1)
+
 
 def estimate(
     obs: ArrayLike,
@@ -102,7 +110,7 @@ def estimate(
 
 
 def fit_sample(sample: Sample, options: Options) -> Estimate:
-    _check_blocks(len(sample.control), options)
+    check_blocks(len(sample.control), options)
     standardised = sample
     if options.calibrate:
         standardised = sample.scaled(crossfit.box_scale(sample.control, sample.boxes))
@@ -134,7 +142,7 @@ def fit_weighted(sample: Sample, weighting: Weighting, options: Options) -> Esti
     else:
         covariance = np.diag(np.full(p, np.inf))
         warnings.append(_why_unbounded(sample, moments, weighting))
-    capped = estimated and s2_x >= solver.MAX_S2_X
+    capped = from_the_residual and s2_x >= solver.MAX_S2_X
     if capped and bounded:
         warnings.append(
             "The multiplier s_x reached its bound of 10: the residual is far smaller than the "
@@ -189,7 +197,7 @@ def quantile(level: float, dof: Any, n_intervals: int = 1) -> Any:
     return np.where(np.isinf(dof), ndtri(probability), stdtrit(dof, probability))
 
 
-def _check_blocks(n_blocks: int, options: Options) -> None:
+def check_blocks(n_blocks: int, options: Options) -> None:
     least = MIN_BLOCKS_CALIBRATED if options.calibrate else MIN_BLOCKS
     if n_blocks < least:
         raise DataError(

@@ -48,7 +48,9 @@ def estimate_s2_x(moments: Moments, alpha: float) -> float:
         return MAX_S2_X
     cross = moments.m[:-1, -1]
     unexplained = moments.m[-1, -1] - cross @ np.linalg.solve(g, cross)
-    return float(min(alpha * moments.delta / unexplained, MAX_S2_X) if unexplained > 0 else MAX_S2_X)
+    return float(
+        min(alpha * moments.delta / unexplained, MAX_S2_X) if unexplained > 0 else MAX_S2_X
+    )
 
 
 def total_least_squares(m: Array, s2_x: float) -> Array:

@@ -56,7 +56,11 @@ class SpikedFamily:
 
     def moments(self, setting: Array) -> Moments:
         theta, n = setting, self._n
-        pi, noise, zeta2 = self._spikes.strength, self._spikes.noise_variance, self._spikes.alignment
+        pi, noise, zeta2 = (
+            self._spikes.strength,
+            self._spikes.noise_variance,
+            self._spikes.alignment,
+        )
         seen = zeta2 * pi + noise  # the true variance along each sample eigenvector
         mean_variance = noise + pi.sum() / n
         delta = mean_variance + theta @ seen / n

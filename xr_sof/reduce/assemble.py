@@ -13,7 +13,7 @@ from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.plan import CONTROL, Plan, describe, report_left_out
 from xr_sof.reduce.regions import Boxes
-from xr_sof.reduce.screening import REASONS, Status, compare_with_control, screen, size
+from xr_sof.reduce.screening import Status, compare_with_control, left_out_entries, screen, size
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.
 DIMS = {
@@ -112,12 +112,16 @@ def assemble(
             compare_with_control(ensemble, size(values[status == Status.USED]), control_size)
 
         usable = run_status == Status.USED
-        weights = np.array([s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals])
+        weights = np.array(
+            [s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals]
+        )
         unpaired = usable & ~weights.any(0)
         run_status[unpaired] = Status.NO_PARTNER
         for ensemble in dict.fromkeys(runs.ensemble[unpaired].tolist()):
             lone = unpaired & (runs.ensemble == ensemble)
-            report_left_out(ensemble, _entries(runs.name[lone], run_status[lone]), layout.strict)
+            report_left_out(
+                ensemble, left_out_entries(runs.name[lone], run_status[lone]), layout.strict
+            )
         fingerprints = np.tensordot(weights[:, usable], members[usable], 1)
         out["member"][:, w][:, :, rows] = by_region(members)
         out["fingerprint"][:, w][:, :, rows] = by_region(fingerprints)
@@ -129,9 +133,11 @@ def _screened(
     features: list[Array | None], labels: Labels, index: Array, obs: Array, strict: bool
 ) -> tuple[Array, Array]:
     names, ensemble = labels.name[index], str(labels.ensemble[index[0]])
-    scaled = [None if f is None else f * s for f, s in zip(features, labels.scale[index], strict=True)]
+    scaled = [
+        None if f is None else f * s for f, s in zip(features, labels.scale[index], strict=True)
+    ]
     status = screen(scaled, names.tolist(), size(obs))
-    left_out = _entries(names, status, "a block " if labels.ensemble[0] == CONTROL else "")
+    left_out = left_out_entries(names, status, "a block " if labels.ensemble[0] == CONTROL else "")
     if status.all():
         raise DataError(
             f"No run of {ensemble!r} can be used: {describe(left_out, 5)}. Fill the NaN, or "
@@ -139,11 +145,3 @@ def _screened(
         )
     report_left_out(ensemble, left_out, strict)
     return np.stack([np.full(obs.shape, np.nan) if f is None else f for f in scaled]), status
-
-
-def _entries(names: Array, status: Array, subject: str = "") -> list[dict[str, str]]:
-    return [
-        {"run": str(name), "reason": subject + REASONS[code]}
-        for name, code in zip(names, status.tolist(), strict=True)
-        if code in REASONS
-    ]

@@ -64,7 +64,9 @@ class Graph:
         for field, (shape, dtype) in layout.items():
             name = names[field]
             layer = {(name, *[0] * len(shape)): (partial(_entry, field=field), key)}
-            graph = HighLevelGraph({**base.layers, name: layer}, {**base.dependencies, name: {shared}})
+            graph = HighLevelGraph(
+                {**base.layers, name: layer}, {**base.dependencies, name: {shared}}
+            )
             meta: Array = np.empty((0,) * len(shape), dtype)
             arrays[field] = da.Array(graph, name, [(size,) for size in shape], meta=meta)
         return arrays
@@ -130,7 +132,9 @@ def _without_repeats(graph: Graph, located: Located, run: Run) -> Located:
         if len(new):
             seen = np.union1d(seen, new)
             inputs = holding(located, new)
-            key = graph.add("merge", tasks.merge_repeats, inputs, steps=new, time=run.time, label=run.name)
+            key = graph.add(
+                "merge", tasks.merge_repeats, inputs, steps=new, time=run.time, label=run.name
+            )
             merged.append((new, key))
     return merged
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from xr_sof.core.sample import Array
 from xr_sof.errors import DataError
 from xr_sof.reduce.metadata import bounds_name, load_coordinate
 
+EARTH_RADIUS = 6.371e6
 _AXES = {
     "latitude": ("degrees_north", ("lat", "latitude", "nav_lat", "y")),
     "longitude": ("degrees_east", ("lon", "longitude", "nav_lon", "x")),
@@ -81,7 +83,8 @@ def find_grid(ds: xr.Dataset, variable: str, time_dim: Hashable, label: str) -> 
     if lat_name is None or lon_name is None:
         return None
     lat_dims, lon_dims = (
-        tuple(dim for dim in space if dim in ds.variables[name].dims) for name in (lat_name, lon_name)
+        tuple(dim for dim in space if dim in ds.variables[name].dims)
+        for name in (lat_name, lon_name)
     )
     lat = load_coordinate(ds.variables[lat_name], lat_dims).astype(float)
     lon = load_coordinate(ds.variables[lon_name], lon_dims).astype(float)
@@ -95,7 +98,10 @@ def find_grid(ds: xr.Dataset, variable: str, time_dim: Hashable, label: str) -> 
         )
     lat_edges, lon_edges = _bounds(ds, lat_name, lat_dims), _bounds(ds, lon_name, lon_dims)
     if lat_dims == lon_dims:
-        return Grid(lat_dims, lat, lon, areas=_areas(lat, lon, lat_edges, lon_edges, label))
+        areas = _measured_areas(ds, variable, lat_dims)
+        if areas is None:
+            areas = _areas(lat, lon, lat_edges, lon_edges, label)
+        return Grid(lat_dims, lat, lon, areas=areas)
     if lat.ndim > 1 or lon.ndim > 1:
         raise DataError(f"Latitude {lat_dims} and longitude {lon_dims} of {label} form no grid.")
     for name, centres, edges in ((lat_name, lat, lat_edges), (lon_name, lon, lon_edges)):
@@ -166,6 +172,32 @@ def _longitude_bounds(lon: Array, edges: Array | None) -> Array:
 def unit_vectors(lat: Array, lon: Array) -> Array:
     lat, lon = np.radians(lat), np.radians(lon)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def _measured_areas(ds: xr.Dataset, variable: str, dims: tuple[Hashable, ...]) -> Array | None:
+    field = ds.variables[variable]
+    named = re.search(r"area:\s*(\S+)", {**field.encoding, **field.attrs}.get("cell_measures", ""))
+    if not named or named[1] not in ds.variables or ds[named[1]].attrs.get("units") != "m2":
+        return None
+    areas = load_coordinate(ds.variables[named[1]], dims).astype(float) / EARTH_RADIUS**2
+    return areas if np.isfinite(areas).all() else None
+
+
+def grid_coordinates(grid: Grid) -> dict[Hashable, xr.Variable]:
+    """The grid as CF variables that `find_grid` reads back."""
+    north, east = ({"standard_name": axis, "units": units} for axis, (units, _) in _AXES.items())
+    if grid.areas is not None:
+        return {
+            "lat": xr.Variable(grid.dims, grid.lat, north),
+            "lon": xr.Variable(grid.dims, grid.lon, east),
+            "cell_area": xr.Variable(grid.dims, grid.areas * EARTH_RADIUS**2, {"units": "m2"}),
+        }
+    return {
+        "lat": xr.Variable("lat", grid.lat, {**north, "bounds": "lat_bnds"}),
+        "lon": xr.Variable("lon", grid.lon, {**east, "bounds": "lon_bnds"}),
+        "lat_bnds": xr.Variable(("lat", "bnds"), grid.lat_bounds),
+        "lon_bnds": xr.Variable(("lon", "bnds"), grid.lon_bounds),
+    }
 
 
 def _areas(

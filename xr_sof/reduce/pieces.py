@@ -37,14 +37,18 @@ class Regridder(NamedTuple):
             raise ReadError(f"{self.label} could not be read: {error}") from error
         return Piece(steps, *regrid(fields, self.source, self.target, self.label))
 
-    def from_reader(self, *, reader: Reader, rows: slice, steps: Array, cache: Store | None) -> Piece:
+    def from_reader(
+        self, *, reader: Reader, rows: slice, steps: Array, cache: Store | None
+    ) -> Piece:
         def build() -> Regridded:
             return regrid(reader.read(rows.start, rows.stop), self.source, self.target, self.label)
 
         if cache is None:
             return Piece(steps, *build())
         grids = [grid.digest if grid else "" for grid in (self.source, self.target)]
-        return Piece(steps, *cache.fetch(repr([reader.identity(rows.start, rows.stop), grids]), build))
+        return Piece(
+            steps, *cache.fetch(repr([reader.identity(rows.start, rows.stop), grids]), build)
+        )
 
 
 def merge_repeats(pieces: list[Piece], *, steps: Array, time: TimeAxis, label: str) -> Piece:
@@ -74,7 +78,9 @@ def gather(pieces: list[Piece], steps: Array) -> Array:
     has_gaps = any(piece.cover is not None for piece in pieces)
     cover = np.zeros(values.shape if has_gaps else 0, np.float32)
     for piece in pieces:
-        _, places, rows = np.intersect1d(wanted, piece.steps, assume_unique=True, return_indices=True)
+        _, places, rows = np.intersect1d(
+            wanted, piece.steps, assume_unique=True, return_indices=True
+        )
         values[places] = piece.values[rows]
         if has_gaps:
             cover[places] = 1 if piece.cover is None else piece.cover[rows]

@@ -26,7 +26,9 @@ from xr_sof.reduce.plan import Plan, Use
 def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, Any]:
     runs = [use.run for use in plan.forced + plan.control]
     if cache is not None and (unknown := sum(run.reader is None for run in runs)):
-        warn(f"{unknown} runs are not as open_runs gave them, so they have no identity to cache by.")
+        warn(
+            f"{unknown} runs are not as open_runs gave them, so they have no identity to cache by."
+        )
     graph = Graph()
     if plan.obs.data.chunks is None:
         # Observations in memory or in a local file may be out of a cluster's reach.
@@ -73,7 +75,9 @@ def _stretches(
     results: list[Any] = []
     for window, starts, of_window in zip(plan.windows, use.starts, means, strict=True):
         keys = [
-            graph.add("mean", reduce_stretch, holding(located, steps), of_window, steps=steps, **about)
+            graph.add(
+                "mean", reduce_stretch, holding(located, steps), of_window, steps=steps, **about
+            )
             for steps in (window.steps(time, start) for start in starts)
         ]
         if slope is not None and keys:

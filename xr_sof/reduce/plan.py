@@ -14,7 +14,7 @@ from xr_sof.reduce import regrid
 from xr_sof.reduce.ensembles import Signal, make_signals
 from xr_sof.reduce.grids import Grid, regular_grid
 from xr_sof.reduce.options import Reduction, named_periods
-from xr_sof.reduce.regions import Boxes, make_boxes, resolve_regions
+from xr_sof.reduce.regions import Boxes, Region, make_boxes, resolve_regions
 from xr_sof.reduce.runs import Run, as_runs, split_members
 from xr_sof.reduce.units import conversion
 from xr_sof.reduce.windows import Window
@@ -53,7 +53,7 @@ class Plan:
     units: str
     windows: list[Window]
     windows_listed: bool
-    regions: list[str]
+    regions: list[Region]
     regions_listed: bool
     target: Grid | None
     boxes: Boxes
@@ -64,8 +64,12 @@ class Plan:
 
 
 def make_plan(obs: Any, forcings: Any, control: Any, options: Reduction) -> Plan:
-    if not (isinstance(forcings, Mapping) and forcings and all(isinstance(k, str) for k in forcings)):
-        raise OptionError("forcings must map names to ensembles, such as {'NAT': runs['hist-nat']}.")
+    if not (
+        isinstance(forcings, Mapping) and forcings and all(isinstance(k, str) for k in forcings)
+    ):
+        raise OptionError(
+            "forcings must map names to ensembles, such as {'NAT': runs['hist-nat']}."
+        )
     periods, windows_listed = named_periods(options.period)
     windows = [Window.of(label, years, options) for label, years in periods.items()]
     signals = make_signals(list(forcings), options.combine, options.weighting)
@@ -94,9 +98,7 @@ def make_plan(obs: Any, forcings: Any, control: Any, options: Reduction) -> Plan
     return plan
 
 
-def verdict(
-    run: Run, window: Window, *, is_control: bool
-) -> tuple[list[int], str | None]:
+def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], str | None]:
     """The first year of each stretch that the run gives, or why it gives none."""
     window.check_frequency(run.time, run.name)
     if is_control:
@@ -130,13 +132,13 @@ def _observations(obs: Any, windows: list[Window], options: Reduction) -> Run:
     return observed
 
 
-def _space(obs: Run, options: Reduction) -> tuple[list[str], bool, Grid | None, Boxes]:
+def _space(obs: Run, options: Reduction) -> tuple[list[Region], bool, Grid | None, Boxes]:
     if obs.grid is not None:
         if obs.grid.areas is not None:
             raise DataError("The observations must be on a latitude-longitude grid. Regrid them.")
         region = "GL" if options.region is None else options.region
         regions, listed = resolve_regions(region, options.box)
-        return [region.name for region in regions], listed, obs.grid, make_boxes(regions, obs.grid)
+        return regions, listed, obs.grid, make_boxes(regions, obs.grid)
     if options.region is None and options.box in (None, "mean"):
         return [], False, None, Boxes.single()
     regions, listed = resolve_regions(options.region or "GL", "mean")
@@ -146,7 +148,7 @@ def _space(obs: Run, options: Reduction) -> tuple[list[str], bool, Grid | None, 
             "Pass the one region that they are the mean of, or gridded observations."
         )
     grid = regular_grid(36, 72)
-    return [regions[0].name], listed, replace(grid, averaged=regions[0].cells(grid)), Boxes.single()
+    return regions, listed, replace(grid, averaged=regions[0].cells(grid)), Boxes.single()
 
 
 def _uses(plan: Plan, name: str, ensemble: Any, *, is_control: bool) -> list[Use]:
@@ -206,4 +208,6 @@ def _check_grid(run: Run, plan: Plan) -> None:
         try:
             regrid.weights(run.grid, plan.target)
         except DataError as error:
-            raise DataError(f"{run.name} cannot be used: {error}. Regrid it, or leave it out.") from None
+            raise DataError(
+                f"{run.name} cannot be used: {error}. Regrid it, or leave it out."
+            ) from None

@@ -102,7 +102,9 @@ def resolve_regions(region: Any, box: Any) -> tuple[list[Region], bool]:
     found = [outline for item in (region if listed else [region]) for outline in _outlines(item)]
     names = [name for name, _ in found]
     if not names or len(set(names)) < len(names):
-        raise OptionError(f"The regions ({listing(names)}) must be one or more, with distinct names.")
+        raise OptionError(
+            f"The regions ({listing(names)}) must be one or more, with distinct names."
+        )
     regions = []
     for name, polygon in found:
         size = box
@@ -179,7 +181,11 @@ def _across_date_line(polygon: Any, name: str) -> Any:
     import shapely
 
     lon = shapely.get_coordinates(polygon)[:, 0]
-    if polygon.geom_type != "Polygon" or np.abs(lon).max() >= 180 or np.abs(np.diff(lon)).max() < 270:
+    if (
+        polygon.geom_type != "Polygon"
+        or np.abs(lon).max() >= 180
+        or np.abs(np.diff(lon)).max() < 270
+    ):
         return polygon
     warn(
         f"The region {name} is taken to cross the date line. If it goes the long way round, "
@@ -204,7 +210,9 @@ def make_boxes(regions: list[Region], grid: Grid) -> Boxes:
         places, box = np.unique(places, axis=0, return_inverse=True)
         shape = (len(places), len(areas))
         matrices.append(scipy.sparse.csr_array((areas[cells], (box.ravel(), cells)), shape=shape))
-        centres.append((places * size + np.minimum((places + 1) * size, extent)) / 2 + [south, west])
+        centres.append(
+            (places * size + np.minimum((places + 1) * size, extent)) / 2 + [south, west]
+        )
     box_lat, box_lon = np.concatenate(centres).T
     stacked = scipy.sparse.csr_array(scipy.sparse.vstack(matrices))
     return Boxes(stacked, [len(part) for part in centres], box_lat, wrap(box_lon))

@@ -93,7 +93,9 @@ def _by_overlap(source: Grid, target: Grid) -> scipy.sparse.csr_array:
     (source_lat, source_lon), (target_lat, target_lon) = _edges(source), _edges(target)
     along = sum(_shared(target_lon, source_lon + 2 * np.pi * turn) for turn in (-1, 0, 1))
     across = scipy.sparse.csr_array(_shared(target_lat, source_lat))
-    overlap = scipy.sparse.csr_array(scipy.sparse.kron(across, scipy.sparse.csr_array(along), "csr"))
+    overlap = scipy.sparse.csr_array(
+        scipy.sparse.kron(across, scipy.sparse.csr_array(along), "csr")
+    )
     overlap.eliminate_zeros()
     return overlap
 

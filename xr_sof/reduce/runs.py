@@ -16,6 +16,7 @@ from xr_sof.reduce.metadata import pick_variable
 from xr_sof.reduce.timeaxis import TimeAxis, find_time, read_months
 
 READER_KEY = "xr_sof_reader"
+SYNTHETIC_KEY = "synthetic"  # an attribute that labels everything made from the data
 PIECE_BYTES = 32 * 2**20
 MEMBER_DIMS = (
     *("member_id", "member", "members", "variant_label", "realization", "number", "sample"),
@@ -63,6 +64,7 @@ class Run:
     units: str
     reader: Reader | None
     assets: list[str]
+    synthetic: bool
 
     @property
     def model(self) -> str:
@@ -130,6 +132,7 @@ def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
         reader = None
     source = item.encoding.get("source")
     assets = str(item.attrs.get("assets", source or "")).splitlines()
+    synthetic = SYNTHETIC_KEY in item.attrs or SYNTHETIC_KEY in data.attrs
     for position in np.ndindex(*(data.sizes[dim] for dim in others)):
         index = dict(zip(others, position, strict=True))
         facets = _facets({**data.attrs, **item.attrs, **_labels(ds, index)})
@@ -140,7 +143,7 @@ def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
         member = data.isel(index) if index else data
         member = member if member.dims == kept else member.transpose(*kept)
         units = str(data.attrs.get("units", ""))
-        yield Run(name, facets, member, time, grid, units, reader, assets)
+        yield Run(name, facets, member, time, grid, units, reader, assets, synthetic)
 
 
 def _labels(ds: xr.Dataset, index: dict[Hashable, int]) -> dict[Hashable, Any]:

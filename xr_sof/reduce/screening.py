@@ -76,3 +76,11 @@ def compare_with_control(name: str, own_size: float, control_size: float) -> Non
             f"The anomalies of {name} are {own_size / control_size:.3g} times as large as those "
             "of the control runs. Check the units."
         )
+
+
+def left_out_entries(names: Array, status: Array, subject: str = "") -> list[dict[str, str]]:
+    return [
+        {"run": str(name), "reason": subject + REASONS[code]}
+        for name, code in zip(names, status.tolist(), strict=True)
+        if code in REASONS
+    ]

@@ -33,6 +33,11 @@ def is_known(units: str) -> bool:
     return _plain(units) in _UNITS
 
 
+def of_anomalies(units: str) -> str:
+    """A difference in degrees Celsius is one in kelvin."""
+    return "K" if _UNITS.get(_plain(units), ())[:2] == ("temperature", 1) else units
+
+
 def conversion(units: str, wanted: str, label: str) -> tuple[float, float]:
     """(scale, offset) that turn `units` into `wanted`. Undeclared units are left as they are."""
     if not units or not wanted or units.replace(" ", "") == wanted.replace(" ", ""):

@@ -29,7 +29,11 @@ class Window:
 
     @classmethod
     def of(cls, label: str, period: tuple[int, int], options: Reduction) -> Window:
-        (start, end), (base_start, base_end), size = period, options.baseline, options.years_per_mean
+        (start, end), (base_start, base_end), size = (
+            period,
+            options.baseline,
+            options.years_per_mean,
+        )
         first, last = min(start, base_start), max(end, base_end)
         if last - first >= MAX_YEARS:
             raise OptionError(
@@ -50,7 +54,9 @@ class Window:
             raise OptionError(f"period={period} is one mean that equals the baseline. Lengthen it.")
         in_period = slice(start - first, end - first + 1)
         in_baseline = slice(base_start - first, base_end - first + 1)
-        return cls(label, first, last - first + 1, in_period, in_baseline, options.season, size, kept)
+        return cls(
+            label, first, last - first + 1, in_period, in_baseline, options.season, size, kept
+        )
 
     @property
     def last_years(self) -> Array:

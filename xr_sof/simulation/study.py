@@ -18,8 +18,9 @@ from xr_sof.core.estimator import Estimate, fit_sample, fit_weighted
 from xr_sof.core.methods import choose_weighting
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Array, Sample
-from xr_sof.files import atomic
+from xr_sof.errors import OptionError, unknown
 from xr_sof.execution import compute
+from xr_sof.files import atomic
 from xr_sof.scores import score
 from xr_sof.simulation.generator import Setting
 
@@ -37,6 +38,9 @@ def run_study(
     progress: bool = False,
 ) -> pd.DataFrame:
     """One row per setting, method and forcing. Finished batches are kept in `parts`."""
+    for method in methods:
+        if method not in STUDY_METHODS:
+            raise OptionError(unknown("method", method, STUDY_METHODS))
     spans = [(start, min(start + BATCH, replicates)) for start in range(0, replicates, BATCH)]
     task = dask.delayed(_stored_batch)
     batches = [

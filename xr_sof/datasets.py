@@ -1,0 +1,84 @@
+"""Data to start from: a real reduced problem, HadCRUT5, and a synthetic archive."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pooch
+import xarray as xr
+
+from xr_sof.errors import DataError, ReadError
+from xr_sof.formats import stamp
+from xr_sof.io.observations import open_observations
+from xr_sof.synthetic.archive import synthetic_archive
+
+__all__ = ["hadcrut5", "paper_global", "synthetic_archive"]
+
+_DACC_URL = (
+    "https://raw.githubusercontent.com/LiYanStat/dacc/"
+    "e7c23aac10510b2e2e36ff28cd13bc1692973ea7/data/globalDat.rdata"
+)
+_DACC_SHA256 = "096cfae25d0a626e9318818204fe423a1129d7cbe00645dd5276493a6d6b36d8"
+_HADCRUT5_URL = (
+    "https://www.metoffice.gov.uk/hadobs/hadcrut5/data/HadCRUT.5.0.2.0/analysis/"
+    "HadCRUT.5.0.2.0.analysis.anomalies.ensemble_mean.nc"
+)
+
+
+def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
+    """A real reduced problem: global temperature, 1951-2020, with the paper's dimensions.
+
+    It has 13 five-year means of 54 boxes, the fingerprints GHG, AER, NAT and ANT, and 181 control
+    blocks of CMIP6. ANT is the sum of GHG and AER, so select the forcings to fit. The data are
+    `globalDat` of the R package dacc (Li, Chen and Yan; GPL 3 or later), a 1 MB download.
+
+    Args:
+        path: A local copy of `globalDat.rdata`, instead of the download.
+    """
+    import rdata
+
+    file = _fetch(_DACC_URL, _DACC_SHA256) if path is None else Path(path).expanduser()
+    if not file.is_file():
+        raise ReadError(f"{file} is not a file. Pass the path of globalDat.rdata.")
+    if pooch.file_hash(str(file)) != _DACC_SHA256:
+        raise DataError(f"{file} is not the expected globalDat.rdata. Get it from {_DACC_URL}.")
+    data = rdata.read_rda(file)["globalDat"]
+    dims, shape, kelvin = ("period", "lon", "lat"), (13, 9, 6), {"units": "K"}
+    variables = {
+        "obs": (dims, np.reshape(data["Y"], shape), kelvin),
+        "fingerprint": (("forcing", *dims), data["X"].values.T.reshape(-1, *shape), kelvin),
+        "n_runs": ("forcing", data["nruns.X"].values),
+        "control": (("block", *dims), data["ctlruns"].values.reshape(-1, *shape), kelvin),
+    }
+    coords = {
+        "period": [year for year in range(1955, 2021, 5) if year != 1965],
+        "lon": ("lon", np.arange(-160.0, 180, 40), {"units": "degrees_east"}),
+        "lat": ("lat", np.arange(-75.0, 90, 30), {"units": "degrees_north"}),
+        "forcing": data["X"]["dim_1"].values,
+        "source_id": ("block", [name.split("_")[0] for name in data["ctlruns"]["dim_0"].values]),
+    }
+    source = "globalDat of the R package dacc 0.0-6 (Li, Chen and Yan; GPL 3 or later)"
+    return xr.Dataset(variables, coords, stamp("problem") | {"source": source, "years_per_mean": 5})
+
+
+def hadcrut5() -> xr.Dataset:
+    """The HadCRUT 5.0.2.0 analysis, monthly anomalies from 1961-1990 on a 5-degree grid.
+
+    Downloaded once from the Met Office (Morice et al. 2021; Open Government Licence v3).
+    """
+    # The file grew month by month under one name, so no checksum is pinned.
+    return open_observations(_fetch(_HADCRUT5_URL, None))
+
+
+def _fetch(url: str, sha256: str | None) -> Path:
+    folder = Path(os.environ.get("XR_SOF_DATA_DIR") or pooch.os_cache("xr-sof"))
+    name = url.rpartition("/")[2]
+    try:
+        return Path(pooch.retrieve(url, sha256, fname=name, path=folder))
+    except (OSError, ValueError) as error:
+        raise ReadError(
+            f"{url} could not be downloaded: {error}. Fetch it another way, and save it as "
+            f"{folder / name}."
+        ) from error

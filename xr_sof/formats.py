@@ -1,0 +1,48 @@
+"""The versions of what xr-sof stores. Raise one, and migrate, whenever its meaning changes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xr_sof
+from xr_sof.errors import DataError
+
+VERSION_KEY = "xr_sof_format"
+KIND_KEY = "xr_sof_kind"
+FORMATS = {"problem": 1, "result": 1, "change": 1, "validation": 1, "cache entry": 1, "recipe": 1}
+_MARKS = {"problem": "fingerprint", "result": "beta", "change": "change", "validation": "coverage"}
+
+
+def check_format(kind: str, version: Any, name: object = None) -> None:
+    """Refuse what a newer release wrote. Something made by hand has no version and counts as 1."""
+    if version is None or str(version) in map(str, range(1, FORMATS[kind] + 1)):
+        return
+    raise DataError(
+        f"The {kind} {f'{name} ' if name else ''}has format version {version}, but this xr-sof "
+        f"reads only up to version {FORMATS[kind]}: a newer release wrote it. Upgrade xr-sof."
+    )
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The attributes that say what a Dataset is and what wrote it."""
+    return {KIND_KEY: kind, VERSION_KEY: FORMATS[kind], "xr_sof_version": xr_sof.__version__}
+
+
+def kind_of(data: Any, *expected: str) -> str:
+    """Which of the `expected` kinds of Dataset this is; anything else is refused."""
+    names = getattr(data, "data_vars", ())
+    kind = next((kind for kind, mark in _MARKS.items() if mark in names), None)
+    # A newer format may have renamed the variables, so the stamp is heard first.
+    stamped = data.attrs.get(KIND_KEY, kind)
+    if stamped is not None:
+        known = stamped if stamped in FORMATS else "result"
+        check_format(known, data.attrs.get(VERSION_KEY), data.encoding.get("source"))
+    if kind not in expected:
+        found = f"a {kind}" if kind else f"a {type(data).__name__} of other variables"
+        advice = (
+            "On observations, pass forcings=... and control=... to reduce or fit."
+            if "problem" in expected
+            else "Call .sof.fit(...) first, and use the whole Dataset that it returns."
+        )
+        raise DataError(f"This needs a {' or a '.join(expected)}, but got {found}. {advice}")
+    return kind

@@ -1,0 +1,1 @@
+"""Catalogs, runs, observations and the cache."""

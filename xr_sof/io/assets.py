@@ -1,0 +1,118 @@
+"""One file or store of a run: its coordinates now, its values on demand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError, ReadError, SofError, listing, unknown
+from xr_sof.reduce.grids import Grid, find_grid
+from xr_sof.reduce.metadata import bounds_name, pick_variable
+from xr_sof.reduce.runs import PIECE_BYTES
+from xr_sof.reduce.timeaxis import find_time, read_months
+
+
+@contextmanager
+def reading(label: str) -> Iterator[None]:
+    """Storage and codec libraries raise all sorts; users get one error that names the run."""
+    try:
+        yield
+    except SofError:
+        raise
+    except Exception as error:
+        raise ReadError(
+            f"{label} could not be read: {str(error) or type(error).__name__}. Check or fetch it "
+            "again, or leave the run out with exclude=[...]."
+        ) from error
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    path: str
+    label: str
+    storage: Any
+    variable: str
+    sizes: tuple[int, ...]  # as stored
+    axes: tuple[int, ...]  # where time and the grid's dimensions are stored
+    dtype: np.dtype
+    steps_per_piece: int
+
+    def _index(self, start: int, stop: int) -> tuple[Any, ...]:
+        index: list[Any] = [slice(0, n) if i in self.axes else 0 for i, n in enumerate(self.sizes)]
+        index[self.axes[0]] = slice(start, stop)
+        return tuple(index)
+
+    def read(self, start: int, stop: int) -> Array:
+        with reading(self.label):
+            values = self.storage.read(self.variable, self._index(start, stop))
+        return values.transpose(np.argsort(np.argsort(self.axes)))
+
+    def identity(self, start: int, stop: int) -> Any:
+        with reading(self.label):
+            return self.variable, self.storage.identity(self.variable, self._index(start, stop))
+
+
+class Header(NamedTuple):
+    asset: Asset
+    months: Array
+    calendar: str
+    grid: Grid | None
+    attrs: dict[str, Any]  # of the variable
+
+
+def open_storage(path: str, form: str, storage_options: dict[str, Any] | None) -> Any:
+    path = path.removeprefix("file://")
+    if form.startswith("zarr"):
+        from xr_sof.io.zarr_store import ZarrStore
+
+        return ZarrStore(path, storage_options)
+    if form == "netcdf":
+        from xr_sof.io.netcdf import NetcdfFile
+
+        return NetcdfFile(path)
+    raise ReadError(unknown(f"format of {path}", form, ["netcdf", "zarr"]))
+
+
+def open_asset(
+    path: str, form: str, run: str, variable: str | None, storage_options: dict[str, Any] | None
+) -> Header:
+    label = f"{run} ({path})"
+    with reading(label):
+        storage = open_storage(path, form, storage_options)
+        with storage.open() as ds:
+            time_name, time_dim = find_time(ds, label)
+            if variable is not None and variable not in ds.data_vars:
+                raise DataError(
+                    f"{label} has no variable {variable!r}, only {listing(ds.data_vars)}. "
+                    "Correct the catalog."
+                )
+            variable = pick_variable(ds, time_dim, variable, label)
+            field = ds.variables[variable]
+            placed = [n for n, c in ds[variable].coords.variables.items() if c.size > 1]
+            placed.append(time_name)
+            needed = {variable, *placed, *(bounds_name(ds, name) for name in placed)}
+            storage.check_complete({str(name) for name in needed})
+            months = read_months(ds, time_name, label)
+            grid = find_grid(ds, variable, time_dim, label)
+            calendar = str(ds.variables[time_name].attrs.get("calendar", "standard")).lower()
+    kept = (time_dim, *(grid.dims if grid else ()))
+    if extra := [dim for dim, size in field.sizes.items() if dim not in kept and size > 1]:
+        raise DataError(
+            f"{label} has the dimensions {listing(extra)} besides time and its grid. Open it with "
+            "xarray, select what you need, and pass that as the ensemble."
+        )
+    axes = field.get_axis_num(kept)
+    stored = field.encoding.get("shards") or field.encoding.get("chunks")
+    stored = stored or field.encoding.get("chunksizes")
+    chunk = stored[axes[0]] if stored else 1
+    chunk_bytes = chunk * math.prod(field.shape) // len(months) * field.dtype.itemsize
+    dtype = np.result_type(field.dtype, np.float32)
+    length = chunk * max(PIECE_BYTES // chunk_bytes, 1)
+    asset = Asset(path, label, storage, variable, field.shape, axes, dtype, length)
+    return Header(asset, months, calendar, grid, dict(field.attrs))

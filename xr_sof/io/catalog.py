@@ -1,0 +1,133 @@
+"""Opening an intake-esm catalog as a table of assets."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import json
+import os
+import posixpath
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from xr_sof.errors import DataError, ReadError, SofError, listing
+from xr_sof.files import shipped
+from xr_sof.io.remote import read_bytes
+from xr_sof.io.text import decode
+
+RUN_FACETS = ["source_id", "experiment_id", "member_id"]
+ASSET, FORMAT = "asset", "asset_format"
+
+
+def public_catalogs() -> dict[str, dict[str, str]]:
+    return yaml.safe_load((shipped("catalogs") / "pangeo.yml").read_text())
+
+
+def asset_table(catalog: Any, storage_options: dict[str, Any] | None = None) -> pd.DataFrame:
+    """The catalog's rows as text, with each asset's full path and format.
+
+    `catalog` is an intake-esm datastore, the path or URL of its JSON or of a bare CSV table, or
+    the name of a public catalog.
+    """
+    base = ""
+    if isinstance(catalog, str | os.PathLike):
+        location = os.path.expanduser(os.fspath(catalog))
+        location = public_catalogs().get(location, {}).get("url", location)
+        name, base = location, posixpath.dirname(location)
+        catalog = _open_datastore(location, storage_options)
+    elif hasattr(catalog, "esmcat"):
+        name, base = "The catalog", posixpath.dirname(catalog.esmcat.catalog_file or "")
+    else:
+        raise DataError(
+            f"The catalog is a {type(catalog).__name__}. Pass an intake-esm catalog, the path of "
+            f"its JSON file, or one of {listing(public_catalogs())}."
+        )
+    assets, table = catalog.esmcat.assets, catalog.df
+    if missing := [c for c in (*RUN_FACETS, assets.column_name) if c not in table]:
+        raise DataError(
+            f"{name} has no column {listing(missing)}, only {listing(table.columns)}. "
+            "Use the CMIP6 names for the columns."
+        )
+    table = table.astype("string").fillna("")
+    if table.empty:
+        raise DataError(f"{name} has no rows. If it comes from a search, check the spelling.")
+    paths = table[assets.column_name]
+    table[ASSET] = paths.map(lambda path: _located(path, base))
+    if assets.format_column_name:
+        table[FORMAT] = table[assets.format_column_name]
+    else:
+        table[FORMAT] = assets.format.value
+    stated = table["version"] if "version" in table else pd.Series("", table.index, "string")
+    in_path = paths.str.extract(r"/v(\d{8})(?:/|$)", expand=False).fillna("")
+    table["version"] = stated.str.replace(r"^v(?=\d)|\.0$", "", regex=True).where(
+        stated != "", in_path
+    )
+    if "grid_label" not in table:
+        table["grid_label"] = ""
+    return table
+
+
+def _located(path: str, base: str) -> str:
+    """A relative path is relative to the catalog or, as in intake-esm, to the working folder."""
+    if "://" in path or os.path.isabs(path) or not base:
+        return path
+    beside = posixpath.join(base, path)
+    return path if "://" not in base and os.path.exists(path) > os.path.exists(beside) else beside
+
+
+def _open_datastore(location: str, storage_options: dict[str, Any] | None) -> Any:
+    from intake_esm import esm_datastore
+
+    if Path(location).is_dir():
+        raise ReadError(
+            f"{location} is a folder, not a catalog. Write one for it with `xr-sof catalog "
+            f"{location}` or xr_sof.write_catalog."
+        )
+    try:
+        if location.lower().endswith((".csv", ".csv.gz", ".tsv")):
+            table = _read_table(location, storage_options)
+            column = "zstore" if "zstore" in table else "path"
+            spec = catalog_spec(column, "zarr" if column == "zstore" else "netcdf")
+        else:
+            spec = json.loads(decode(read_bytes(location, storage_options), location))
+            file = spec.get("catalog_file") or ""
+            if not file.lower().endswith((".csv", ".csv.gz")):
+                store = esm_datastore(location)
+                store.df  # noqa: B018 (the table is read on first use)
+                return store
+            # Read here, because intake-esm guesses the columns' types, prefers a table of that
+            # name in the working folder, and cannot pass fsspec's options to its CSV reader.
+            table = _read_table(_located(file, posixpath.dirname(location)), storage_options)
+        return esm_datastore({"esmcat": spec, "df": table})
+    except SofError:
+        raise
+    except Exception as error:
+        raise ReadError(
+            f"The catalog {location} could not be read: {str(error) or type(error).__name__}. Pass "
+            f"the JSON file of an intake-esm catalog, or one of {listing(public_catalogs())}."
+        ) from error
+
+
+def _read_table(location: str, storage_options: dict[str, Any] | None) -> pd.DataFrame:
+    raw = read_bytes(location, storage_options)
+    text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, location)
+    start = text.rfind("\n", 0, max(text.lower().find("source_id"), 0)) + 1
+    separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
+    table = pd.read_csv(
+        io.StringIO(text[start:]), sep=separator, dtype=str, na_filter=False, skipinitialspace=True
+    )
+    if not isinstance(table.index, pd.RangeIndex):
+        raise DataError(f"The rows of {location} have more cells than its header. Mend the table.")
+    table = table.rename(columns=str.strip).apply(lambda column: column.str.strip())
+    return table[(table != "").any(axis=1)].reset_index(drop=True)
+
+
+def catalog_spec(column: str = "path", form: str | None = "netcdf") -> dict[str, Any]:
+    """The shipped template; without `form`, each row names its own format."""
+    spec = json.loads((shipped("catalogs") / "local-template.json").read_text())
+    spec["assets"] = {"column_name": column}
+    spec["assets"] |= {"format": form} if form else {"format_column_name": "format"}
+    return spec

@@ -1,0 +1,115 @@
+"""From a catalog to ensembles of lazy runs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.errors import DataError, warn
+from xr_sof.execution import track
+from xr_sof.io.assets import Header, open_asset
+from xr_sof.io.catalog import asset_table
+from xr_sof.io.selection import Candidate, Offer, offers
+from xr_sof.io.stitching import stitch
+from xr_sof.reduce.runs import Ensemble
+
+T = TypeVar("T")
+REMOTE_THREADS = 8
+EXCLUDED = "excluded by name"
+
+
+def open_runs(
+    catalog: Any,
+    experiments: Any,
+    *,
+    variable: str | None = None,
+    exclude: Sequence[str] = (),
+    storage_options: dict[str, Any] | None = None,
+    progress: bool = False,
+    **facets: Any,
+) -> dict[str, list[xr.Dataset]]:
+    """Open a catalog's runs lazily. Only coordinates are read.
+
+    Of several versions or grids of a run, the newest that is complete is used.
+
+    Args:
+        catalog: An intake-esm catalog, the path or URL of its JSON file or of a bare CSV table,
+            or `"pangeo-gcs"` or `"pangeo-aws"`.
+        experiments: Names. An inner list, `["historical", "ssp245"]`, is joined member by member
+            under the key `"historical-ssp245"`; each experiment takes over at its first month.
+            A dict gives the keys names of your own.
+        variable: By default the catalog's only variable, or else `tas`.
+        exclude: Models (`"CESM2"`) or runs (`"CESM2 hist-nat r1i1p1f1"`) to leave out.
+        storage_options: For fsspec. Buckets are read anonymously unless these hold credentials.
+        progress: Show a progress bar.
+        **facets: Values that columns of the catalog must have, such as `source_id=[...]` or
+            `member_id="r(1:3)i1p1f1"`. `version` also takes a dict from model or run to version.
+
+    Returns:
+        For each experiment, a list of dask-backed Datasets, one per run.
+
+    Raises:
+        OptionError: A name is not in the catalog.
+        DataError: A run's coordinates cannot be understood.
+        ReadError: The catalog or an asset cannot be read.
+    """
+    table = asset_table(catalog, storage_options)
+    found = offers(table, experiments, variable=variable, exclude=exclude, facets=facets)
+    return {
+        name: open_offers(name, group, storage_options, progress) for name, group in found.items()
+    }
+
+
+def open_offers(
+    name: str, group: list[Offer], storage_options: dict[str, Any] | None, progress: bool
+) -> Ensemble:
+    wanted = [offer for offer in group if not offer.excluded]
+    opened = map_offers(partial(open_offer, storage_options=storage_options), wanted)
+    left_out = [{"run": offer.name, "reason": EXCLUDED} for offer in group if offer.excluded]
+    return Ensemble(track(opened, len(wanted), f"Opening {name}", progress), left_out)
+
+
+def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T]:
+    """Stores are opened side by side to hide latency; netCDF files must be opened one by one."""
+    forms = {form for o in group for stage in o.candidates for c in stage for _, form in c.assets}
+    if "netcdf" in forms:
+        yield from map(function, group)
+    else:
+        with ThreadPoolExecutor(REMOTE_THREADS) as pool:
+            yield from pool.map(function, group)
+
+
+def open_offer(offer: Offer, storage_options: dict[str, Any] | None) -> xr.Dataset:
+    chosen = [_most_complete(offer, stage, storage_options) for stage in offer.candidates]
+    facets = offer.facets | {
+        "version": "+".join(candidate.version for candidate, _ in chosen).strip("+"),
+        "grid_label": chosen[0][0].grid_label,
+    }
+    return stitch([headers for _, headers in chosen], offer.name, facets)
+
+
+def _most_complete(
+    offer: Offer, candidates: list[Candidate], storage_options: dict[str, Any] | None
+) -> tuple[Candidate, list[Header]]:
+    opened, failures = [], []
+    for candidate in candidates:
+        try:
+            headers = [
+                open_asset(path, form, offer.name, offer.variable, storage_options)
+                for path, form in candidate.assets
+            ]
+        except DataError as error:
+            failures.append(error)
+        else:
+            opened.append((candidate, sorted(headers, key=lambda header: header.months.min())))
+    if not opened:
+        raise failures[0]
+    for error in failures:
+        warn(f"Another version or grid of {offer.name} is used instead of this one: {error}")
+    # max keeps the first of equals, and candidates come newest first.
+    return max(opened, key=lambda pair: len(np.unique(np.concatenate([h.months for h in pair[1]]))))

@@ -1,0 +1,145 @@
+"""One run from its many files and experiments, as a lazy Dataset with one clean time axis."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import cftime
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xr_sof.core.sample import Array
+from xr_sof.errors import DataError
+from xr_sof.io.assets import Header
+from xr_sof.reduce.grids import grid_coordinates
+from xr_sof.reduce.runs import READER_KEY, SYNTHETIC_KEY
+from xr_sof.reduce.timeaxis import TimeAxis
+from xr_sof.reduce.units import conversion
+
+_KEPT_ATTRS = ("units", "standard_name", "long_name", SYNTHETIC_KEY)
+
+
+class RunReader:
+    """Reads by position on the run's time axis. Each experiment takes over at its first step."""
+
+    def __init__(self, experiments: Sequence[Sequence[Header]], name: str) -> None:
+        headers = [header for files in experiments for header in files]
+        self._name, self._assets = name, [header.asset for header in headers]
+        self.dask_name = f"sof-open-{uuid.uuid4().hex}"
+        self.dtype = np.result_type(*(asset.dtype for asset in self._assets))
+        wanted = str(headers[0].attrs.get("units", ""))
+        self._conversions = [
+            conversion(str(h.attrs.get("units", "")), wanted, h.asset.label) for h in headers
+        ]
+        lengths = [len(header.months) for header in headers]
+        axis = TimeAxis.from_months(np.concatenate([header.months for header in headers]), name)
+        asset = np.repeat(np.arange(len(headers)), lengths)
+        row = np.concatenate([np.arange(length) for length in lengths])
+        stage = np.repeat([i for i, files in enumerate(experiments) for _ in files], lengths)
+        current = np.ones(len(row), bool)
+        for later in range(1, len(experiments)):
+            current &= (stage >= later) | (axis.steps < axis.steps[stage == later].min())
+
+        steps, first, place = np.unique(axis.steps[current], return_index=True, return_inverse=True)
+        self.time = TimeAxis(steps, axis.per_year)
+        sources = np.column_stack([place, asset[current], row[current]]).astype(np.int32)
+        self._used, self._repeats = sources[first], np.delete(sources, first, axis=0)
+        piece = (
+            self._used[:, 2]
+            // np.array([a.steps_per_piece for a in self._assets])[self._used[:, 1]]
+        )
+        breaks = np.flatnonzero(np.diff(self._used[:, 1]) | np.diff(piece)) + 1
+        self.edges = [0, *breaks.tolist(), len(steps)]
+
+    def read(self, start: int, stop: int) -> Array:
+        """Steps start to stop, which lie between two neighbouring edges."""
+        (used, rows, _), *repeats = self._parts(start, stop)
+        values = self._values(used, rows)
+        for other, rows, places in repeats:
+            for place, again in zip(places, self._values(other, rows), strict=True):
+                if not np.array_equal(values[place - start], again, equal_nan=True):
+                    raise DataError(
+                        f"{self._name} has {self.time.name(self.time.steps[place])} twice, with "
+                        f"different values, in {self._assets[used].path} and "
+                        f"{self._assets[other].path}. Remove the wrong one from the catalog."
+                    )
+        return values
+
+    def identity(self, start: int, stop: int) -> str:
+        return repr(
+            [
+                (self._assets[i].identity(*_span(rows)), rows.tolist(), self._conversions[i])
+                for i, rows, _ in self._parts(start, stop)
+            ]
+        )
+
+    def _parts(self, start: int, stop: int) -> list[tuple[int, Array, Array]]:
+        """(asset, its rows, their places in the run): the one in use, then those that repeat it."""
+        repeats = self._repeats[(start <= self._repeats[:, 0]) & (self._repeats[:, 0] < stop)]
+        groups = [self._used[start:stop]]
+        groups += [repeats[repeats[:, 1] == asset] for asset in np.unique(repeats[:, 1])]
+        return [(int(group[0, 1]), group[:, 2], group[:, 0]) for group in groups]
+
+    def _values(self, asset: int, rows: Array) -> Array:
+        values = self._assets[asset].read(*_span(rows)).astype(self.dtype, copy=False)
+        if (np.diff(rows) != 1).any():
+            values = values[rows - rows.min()]
+        scale, offset = self._conversions[asset]
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+def _span(rows: Array) -> tuple[int, int]:
+    return int(rows.min()), int(rows.max()) + 1
+
+
+def stitch(
+    experiments: Sequence[Sequence[Header]], name: str, facets: dict[str, Any]
+) -> xr.Dataset:
+    first, *others = (header for files in experiments for header in files)
+    grid = first.grid
+    for other in others:
+        if not (grid.matches(other.grid) if grid and other.grid else grid is other.grid):
+            raise DataError(
+                f"The files of {name} are on different grids: {first.asset.path} and "
+                f"{other.asset.path}. Choose one grid with grid_label=..., or exclude the run."
+            )
+    reader = RunReader(experiments, name)
+    shape = [first.asset.sizes[axis] for axis in first.asset.axes[1:]]
+    tasks = {
+        (reader.dask_name, index, *[0] * len(shape)): (partial(reader.read, start, stop),)
+        for index, (start, stop) in enumerate(pairwise(reader.edges))
+    }
+    chunks = (tuple(np.diff(reader.edges).tolist()), *((size,) for size in shape))
+    values = da.Array(tasks, reader.dask_name, chunks, dtype=reader.dtype)
+
+    attrs = {key: first.attrs[key] for key in _KEPT_ATTRS if key in first.attrs} | facets
+    coords = {
+        "time": _stamps(reader.time, first.calendar),
+        **(grid_coordinates(grid) if grid else {}),
+    }
+    dims: tuple = ("time", "lat", "lon") if grid else ("time",)
+    if grid is not None and grid.areas is not None:
+        dims, attrs["cell_measures"] = ("time", *grid.dims), "area: cell_area"
+    assets = "\n".join(header.asset.path for header in (first, *others))
+    ds = xr.Dataset(
+        {first.asset.variable: (dims, values, attrs)}, coords, facets | {"assets": assets}
+    )
+    ds.encoding[READER_KEY] = reader
+    return ds
+
+
+def _stamps(time: TimeAxis, calendar: str) -> xr.Variable:
+    """The middle of each month or year, so that members of one model agree."""
+    months = time.steps if time.per_year == 12 else time.steps * 12 + 6
+    years, months = np.divmod(months, 12)
+    calendar = "proleptic_gregorian" if years.min() < 1 and "day" not in calendar else calendar
+    dates = [
+        cftime.datetime(year, month + 1, 15, calendar=calendar)
+        for year, month in zip(years.tolist(), months.tolist(), strict=True)
+    ]
+    return xr.Variable("time", np.array(dates, object))

@@ -1,0 +1,105 @@
+"""Reading one Zarr store, local or remote, with retries and without invented values."""
+
+from __future__ import annotations
+
+import asyncio
+import itertools
+import os
+import time
+from typing import Any
+
+import fsspec
+import xarray as xr
+import zarr
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
+
+from xr_sof.core.sample import Array
+from xr_sof.io.remote import RETRY_DELAYS, is_transient, options_for
+
+_METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
+_VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
+
+
+class _CheckedStore(WrapperStore):
+    """Zarr fills a missing chunk with the fill value; here it is noted, or an error."""
+
+    def __init__(self, store: Any) -> None:
+        super().__init__(store)
+        self.missing: list[str] = []
+        self.required: set[str] = set()
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        for delay in (*RETRY_DELAYS, None):
+            try:
+                value = await self._store.get(key, prototype, byte_range)
+                break
+            except Exception as error:
+                if delay is None or not is_transient(error):
+                    raise OSError(f"{key}: {error or type(error).__name__}") from error
+                await asyncio.sleep(delay)
+        if value is None and not key.endswith(_METADATA):
+            self.missing.append(key)
+            self.check(key)
+        return value
+
+    def check(self, key: str) -> None:
+        if key.split("/")[0] in self.required:
+            raise OSError(f"the chunk {key} is missing")
+
+
+class ZarrStore:
+    def __init__(self, path: str, storage_options: dict[str, Any] | None) -> None:
+        self._remote = "://" in path
+        self._path = path.rstrip("/") if self._remote else os.path.abspath(path)
+        self._options = options_for(path, storage_options)
+        self._store: Any = None
+
+    def open(self) -> xr.Dataset:
+        inner: Any = LocalStore(self._path, read_only=True)
+        if self._remote:
+            inner = FsspecStore.from_url(self._path, self._options, read_only=True)
+        self._store = _CheckedStore(inner)
+        settings: dict[str, Any] = {
+            "chunks": None,
+            "decode_times": False,
+            "decode_timedelta": False,
+        }
+        try:
+            self._ds = xr.open_zarr(self._store, consolidated=True, **settings)
+        except (KeyError, ValueError):
+            self._ds = xr.open_zarr(self._store, consolidated=False, **settings)
+        return self._ds
+
+    def check_complete(self, names: set[str]) -> None:
+        """From now on, and for what was read while opening, these arrays may lack no chunk."""
+        self._store.required = names
+        for key in self._store.missing:
+            self._store.check(key)
+
+    def read(self, variable: str, index: tuple[Any, ...]) -> Array:
+        return self._ds.variables[variable][index].values
+
+    def identity(self, variable: str, index: tuple[Any, ...]) -> Any:
+        """What the store says of each chunk's version, without reading the chunk."""
+        array = zarr.open_array(self._store, path=variable, mode="r")
+        spans = [
+            range(part.start // side, -(-part.stop // side)) if isinstance(part, slice) else [0]
+            for part, side in zip(index, array.shards or array.chunks, strict=True)
+        ]
+        keys = [array.metadata.encode_chunk_key(place) for place in itertools.product(*spans)]
+        versions = [self._version(f"{self._path}/{variable}/{key}") for key in keys]
+        return self._path, repr(array.metadata.to_dict()), repr(self._ds.attrs), versions
+
+    def _version(self, url: str) -> list[str]:
+        filesystem, path = fsspec.url_to_fs(url, **self._options)
+        filesystem.invalidate_cache()
+        # fsspec reports any failed HTTP request as a missing file, so every fault is retried.
+        for delay in RETRY_DELAYS if self._remote else ():
+            try:
+                info = filesystem.info(path)
+                break
+            except Exception:
+                time.sleep(delay)
+        else:
+            info = filesystem.info(path)
+        return [str(info.get(field)) for field in _VERSION_FIELDS]

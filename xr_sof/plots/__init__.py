@@ -1,0 +1,23 @@
+"""Figures. Each function draws on the matplotlib axes it is given, or on new ones, and returns them."""
+
+from xr_sof.plots.diagnostics import residuals, spectrum
+from xr_sof.plots.inputs import data, region_map
+from xr_sof.plots.intervals import (
+    attributable_change,
+    coverage,
+    multipliers,
+    retrospective,
+    scaling_factors,
+)
+
+__all__ = [
+    "attributable_change",
+    "coverage",
+    "data",
+    "multipliers",
+    "region_map",
+    "residuals",
+    "retrospective",
+    "scaling_factors",
+    "spectrum",
+]

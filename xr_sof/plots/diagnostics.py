@@ -1,0 +1,65 @@
+"""Figures for judging one fit."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from xr_sof import tables
+from xr_sof.cases import CASE_DIMS
+from xr_sof.formats import kind_of
+from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
+
+
+def _one_fit(result: xr.Dataset, subject: str) -> tuple[xr.Dataset, str]:
+    kind_of(result, "result")
+    result = require_one(result, CASE_DIMS)
+    labels = [str(result[dim].item()) for dim in CASE_DIMS if dim in result.coords]
+    about = ", ".join([*labels[1:], labels[0].upper(), tables.calibration_text(result)])
+    return result, f"{subject}{tables.synthetic_text(result)}: {about}"
+
+
+def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The leading eigenvalues of the control covariance of one fit, with the spikes marked."""
+    result, title = _one_fit(result, "Eigenvalues")
+    ax, values, count = axes(ax), result["eigenvalue"], int(result["n_spikes"])
+    ax.semilogy(
+        values["mode"][count:], values[count:], "o", color=GREY, fillstyle="none", label="other"
+    )
+    if count:
+        label = f"{count} spike{'s' * (count > 1)}" + " (the limit)" * bool(
+            result["spike_cap_reached"]
+        )
+        ax.semilogy(values["mode"][:count], values[:count], "o", color=COLOURS[1], label=label)
+    if np.isfinite(noise := float(result["noise_variance"])):
+        ax.axhline(noise, color=GREY, linestyle="--", linewidth=0.8, label="noise variance")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    units = result["obs_mean"].attrs.get("units") if "obs_mean" in result else None
+    squared = units and (f"{units}²" if units.isalpha() else f"({units})²")
+    ylabel = with_units("Eigenvalue", "standardised" if result.attrs["calibrate"] else squared)
+    return finish(ax, title, "Rank", ylabel)
+
+
+def residuals(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The standardised residuals of one fit over time. Most should lie between -2 and 2."""
+    result, title = _one_fit(result, "Residuals")
+    ax, values = axes(ax), result["residual"]
+    if "year" in values.dims:
+        x, table = values["year"].values, values.transpose("year", ...).values
+        xlabel = "Last year of the mean"
+    else:
+        x, table, xlabel = np.arange(values.size), values.values.ravel(), "Feature"
+    table = np.ma.masked_invalid(table.reshape(len(x), -1))
+    ax.axhspan(-2, 2, color="#F0F0F0", label="±2", zorder=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    has_boxes = table.shape[1] > 1
+    style = {"alpha": 0.4, "label": "boxes"} if has_boxes else {"markersize": 9}
+    ax.plot(x.repeat(table.shape[1]), table.ravel(), ".", color=COLOURS[0], **style)  # type: ignore[arg-type]
+    if has_boxes:
+        ax.plot(x, table.mean(1), "s-", color=COLOURS[1], markersize=4, label="their mean")
+    for test in ("p_level", "p_shape"):
+        if np.isfinite(p := float(result[test])):
+            ax.plot([], [], " ", label=f"{test} = {p:.3f}")
+    return finish(ax, title, xlabel, "Residual (standard deviations)")

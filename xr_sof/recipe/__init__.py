@@ -1,0 +1,1 @@
+"""Recipes: their schema, the runner, the report and the contract with ESMValTool."""

@@ -1,0 +1,124 @@
+"""One script's analysis, from a problem to files. Both runners call this."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xr_sof import tables
+from xr_sof.attribution import attributable_change
+from xr_sof.cases import Cases
+from xr_sof.files import atomic, write_table
+from xr_sof.fitting import load, options_by_method
+from xr_sof.problem import make_problem
+from xr_sof.recipe.figures import figures
+from xr_sof.recipe.schema import Analysis, Preprocessor
+from xr_sof.result import fit_problem
+
+
+@dataclass
+class Outcome:
+    problem: xr.Dataset
+    labels: dict[str, str]
+    results: dict[str, xr.Dataset] = field(default_factory=dict)
+    changes: dict[str, xr.Dataset] = field(default_factory=dict)
+    captions: dict[Path, str] = field(default_factory=dict)  # of every file written
+
+
+def reduce_groups(
+    obs: xr.Dataset,
+    ensembles: Mapping[str, Any],
+    settings: Analysis,
+    preprocessor: Preprocessor,
+    timerange: list[int],
+    cache: str | os.PathLike | None = None,
+) -> xr.Dataset:
+    forcings = {name: runs for name, runs in ensembles.items() if name != settings.control}
+    return make_problem(
+        obs,
+        forcings,
+        ensembles[settings.control],
+        combine=settings.combine,
+        weighting=settings.weighting or "model",
+        period=settings.periods or timerange,
+        cache=cache,
+        **preprocessor.given(),
+    )
+
+
+def analyse(
+    problem: xr.Dataset,
+    settings: Analysis,
+    work_dir: Path,
+    plot_dir: Path,
+    *,
+    formats: tuple[str, ...],
+    progress: bool = False,
+) -> Outcome:
+    cases = Cases(problem)
+    load(cases, options_by_method(next(iter(settings.fits.values())).options())[0][0], progress)
+    outcome = Outcome(cases.problem, _labels(settings))
+
+    def save(ds: xr.Dataset, name: str, caption: str) -> None:
+        with atomic(work_dir / name) as scratch:
+            ds.drop_encoding().to_netcdf(scratch, engine="netcdf4")
+        outcome.captions[work_dir / name] = caption
+
+    # Saved first: the reduction is the slow part, and a failed fit must not lose it.
+    save(outcome.problem, "problem.nc", "The reduced problem.")
+    for name, fit in settings.fits.items():
+        options, label = fit.options(), outcome.labels[name]
+        if fit.multipliers_from is not None:
+            options["multipliers"] = outcome.results[fit.multipliers_from]
+        chosen = outcome.problem.sel(forcing=fit.forcings) if fit.forcings else outcome.problem
+        outcome.results[name] = fit_problem(chosen, period=settings.periods, **options)
+        save(outcome.results[name], f"result_{name}.nc", f"Scaling factors: {label}.")
+        if settings.attributable is not None:
+            years = settings.attributable.given()
+            outcome.changes[name] = attributable_change(outcome.results[name], **years)
+            save(outcome.changes[name], f"change_{name}.nc", f"Attributable change: {label}.")
+
+    for file, datasets, tabulate, caption in (
+        ("results.csv", outcome.results, tables.result_table, "Scaling factors of every fit."),
+        ("changes.csv", outcome.changes, _change_rows, "Attributable change of every fit."),
+    ):
+        if datasets:
+            rows = [_described(name, ds, tabulate(ds)) for name, ds in datasets.items()]
+            write_table(pd.concat(rows), work_dir / file)
+            outcome.captions[work_dir / file] = caption
+
+    plot_dir.mkdir(parents=True, exist_ok=True)
+    for name, caption, figure in figures(
+        outcome.problem, outcome.results, outcome.changes, outcome.labels
+    ):
+        for form in formats:
+            figure.savefig(plot_dir / f"{name}.{form}", dpi=150)
+            outcome.captions[plot_dir / f"{name}.{form}"] = caption
+    return outcome
+
+
+def _labels(settings: Analysis) -> dict[str, str]:
+    labels = {name: fit.label or name for name, fit in settings.fits.items()}
+    texts = list(labels.values())
+    return {n: text if texts.count(text) == 1 else f"{text} ({n})" for n, text in labels.items()}
+
+
+def _change_rows(change: xr.Dataset) -> pd.DataFrame:
+    about = {"quantity": change.attrs["quantity"], "units": change["change"].attrs["units"]}
+    return tables.change_table(change).assign(**about)
+
+
+def _described(name: str, ds: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    table.insert(0, "fit", name)
+    return table.assign(
+        level=ds.attrs["level"],
+        bonferroni=bool(ds.attrs["bonferroni"]),
+        calibrated=bool(ds.attrs["calibrate"]),
+        synthetic=bool(tables.synthetic_text(ds)),
+    )

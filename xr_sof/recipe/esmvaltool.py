@@ -1,0 +1,105 @@
+"""The contract with ESMValTool: settings and preprocessed files in, outputs and provenance out."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+import yaml
+
+from xr_sof.errors import OptionError, listing
+from xr_sof.execution import scheduled
+from xr_sof.io.assets import open_asset
+from xr_sof.io.observations import open_observations
+from xr_sof.io.selection import as_list
+from xr_sof.io.stitching import stitch
+from xr_sof.recipe.analysis import analyse, reduce_groups
+from xr_sof.recipe.checks import Faults, check_analysis, check_preprocessor
+from xr_sof.recipe.document import Document
+from xr_sof.recipe.provenance import write_provenance
+from xr_sof.recipe.report import write_report
+from xr_sof.recipe.schema import Documentation, EsmvaltoolScript, parse, refusal
+from xr_sof.recipe.tasks import Task, recording
+
+_OWN_KEYS_OF_ESMVALTOOL = {
+    *("recipe", "version", "run_dir", "plot_dir", "work_dir", "output_file_type", "log_level"),
+    *("auxiliary_data_dir", "input_files", "scheduler_address", "themes", "realms", "ancestors"),
+    *("exit_on_ncl_warning", "profile_diagnostic", "write_netcdf", "write_plots"),
+}
+
+
+def run_script(settings_path: Path) -> None:
+    document = Document(settings_path)
+    given = document.data
+    if missing := [k for k in ("input_files", "run_dir", "work_dir", "plot_dir") if k not in given]:
+        raise OptionError(
+            f"{settings_path} lacks {listing(missing)}. Pass ESMValTool's settings.yml."
+        )
+    ours = {key: value for key, value in given.items() if key not in _OWN_KEYS_OF_ESMVALTOOL}
+    settings = parse(EsmvaltoolScript, ours, document)
+    groups = _variable_groups(given["input_files"])
+    paths = [path for files in groups.values() for path in files]
+    timerange = _check(settings, groups, document)
+
+    work_dir, run_dir = Path(given["work_dir"]), Path(given["run_dir"])
+    address = given.get("scheduler_address")
+    task = Task(run_dir.parent.name, run_dir.name, "")
+    with scheduled(address, None) if address else nullcontext(), recording(task):
+        obs = open_observations(*groups.pop(settings.observations))
+        ensembles = {
+            name: [_open(*item) for item in files.items()] for name, files in groups.items()
+        }
+        problem = reduce_groups(obs, ensembles, settings, settings.reduction, timerange)
+        formats = tuple({"png": None, given.get("output_file_type", "png"): None})
+        task.outcome = analyse(
+            problem, settings, work_dir, Path(given["plot_dir"]), formats=formats
+        )
+    if task.error is not None:
+        raise task.error
+    assert task.outcome is not None
+    report = work_dir / "report.html"
+    write_report(
+        Documentation(title=f"Fingerprinting: {given.get('recipe', task.name)}"), [task], report
+    )
+    task.outcome.captions[report] = "The conclusions in words, with their caveats."
+    write_provenance(task.outcome, run_dir, paths, [])
+
+
+def _variable_groups(input_files: list[str]) -> dict[str, dict[str, Any]]:
+    groups: dict[str, dict[str, Any]] = {}
+    for name in input_files:
+        if Path(name).name == "metadata.yml":
+            for path, facets in yaml.safe_load(Path(name).read_text(encoding="utf-8")).items():
+                groups.setdefault(facets["variable_group"], {})[path] = facets
+    return groups
+
+
+def _check(
+    settings: EsmvaltoolScript, groups: dict[str, dict[str, Any]], document: Document
+) -> list[int]:
+    """Refuse bad settings before any data are read; return the observations' years."""
+    faults = Faults()
+    for key, name in (("observations", settings.observations), ("control", settings.control)):
+        if name not in groups:
+            faults.append(((key,), f"No variable group is named {name!r}, only {listing(groups)}."))
+    if not faults and len(observed := groups[settings.observations]) != 1:
+        faults.append((("observations",), f"The group needs one dataset, not {len(observed)}."))
+    if faults:
+        raise refusal(faults, document)
+    (facets,) = observed.values()
+    timerange = [int(facets["start_year"]), int(facets["end_year"])]
+    forced = [name for name in groups if name not in (settings.observations, settings.control)]
+    check_preprocessor(settings.reduction, ("reduction",), faults)
+    check_analysis(settings, forced, settings.reduction, timerange, ((), ("periods",)), faults)
+    if faults:
+        raise refusal(faults, document)
+    return timerange
+
+
+def _open(path: str, facets: dict[str, Any]) -> xr.Dataset:
+    keys = {"source_id": "dataset", "experiment_id": "exp", "member_id": "ensemble"}
+    ours = {facet: "-".join(as_list(facets[key])) for facet, key in keys.items() if key in facets}
+    name = " ".join(ours.values())
+    return stitch([[open_asset(path, "netcdf", name, facets["short_name"], None)]], name, ours)

@@ -1,0 +1,105 @@
+"""The record of what an analysis used."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from xr_sof.recipe.analysis import Outcome
+from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
+from xr_sof.reduce.runs import Ensemble
+
+_PACKAGES = "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 zarr cftime matplotlib"
+_SECRET = re.compile(r"key|secret|token|passw|auth|credential|cookie|headers", re.IGNORECASE)
+
+
+def software() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: version(n) for n in _PACKAGES.split()}
+
+
+def write_yaml(data: Any, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8")
+
+
+def left_out(outcome: Outcome) -> list[dict[str, str]]:
+    entries = [e for r in outcome.results.values() for e in json.loads(r.attrs["runs_left_out"])]
+    return list({repr(entry): entry for entry in entries}.values())
+
+
+def write_provenance(
+    outcome: Outcome, run_dir: Path, ancestors: list[str], files: list[str]
+) -> None:
+    """ESMValTool's record of each output, and ours of the inputs; `files` get a checksum."""
+    records = {
+        str(path): {"caption": caption, "ancestors": list(ancestors)}
+        for path, caption in outcome.captions.items()
+    }
+    write_yaml(records, run_dir / "diagnostic_provenance.yml")
+    details = {
+        "software": software(),
+        "sha256": {name: _sha256(name) for name in files},
+        "source": outcome.problem.attrs.get("source"),
+        "inputs": json.loads(outcome.problem.attrs.get("inputs", "{}")),
+        "runs_left_out": left_out(outcome),
+    }
+    write_yaml(
+        {key: value for key, value in details.items() if value is not None},
+        run_dir / "provenance.yml",
+    )
+
+
+def _sha256(name: str) -> str:
+    with open(name, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _pin_datasets(
+    diagnostic: Diagnostic, ensembles: dict[str, Ensemble], joined: dict[str, list[str]]
+) -> None:
+    """Replace wildcards by the runs that were found. `joined` splits joined experiments' names."""
+    diagnostic.additional_datasets = []
+    for name, runs in ensembles.items():
+        diagnostic.variables[name].additional_datasets = [
+            DatasetEntry(
+                dataset=run.attrs["source_id"],
+                exp=joined[run.attrs["experiment_id"]],
+                ensemble=run.attrs["member_id"],
+                grid=run.attrs["grid_label"] or None,
+                version=run.attrs["version"].split("+") if run.attrs["version"] else None,
+            )
+            for run in runs
+        ]
+
+
+def filled(recipe: Recipe, opened: dict[str, dict[str, Ensemble]]) -> dict[str, Any]:
+    """The recipe with its defaults, paths and runs written out, and without credentials."""
+    recipe = recipe.model_copy(deep=True)
+    for name, diagnostic in recipe.diagnostics.items():
+        diagnostic.additional_datasets = [*recipe.datasets, *diagnostic.additional_datasets]
+        if name in opened:
+            groups = list(diagnostic.variables.values())
+            entries = [*groups, *diagnostic.additional_datasets]
+            entries += [entry for group in groups for entry in group.additional_datasets]
+            _pin_datasets(
+                diagnostic, opened[name], {"-".join(e.exp): e.exp for e in entries if e.exp}
+            )
+    recipe.datasets = []
+    recipe.sources.storage_options = _without_secrets(recipe.sources.storage_options)
+    return recipe.given()
+
+
+def _without_secrets(options: Any) -> Any:
+    if not isinstance(options, dict):
+        return options
+    return {
+        key: "REMOVED" if _SECRET.search(str(key)) and value != "anon" else _without_secrets(value)
+        for key, value in options.items()
+    }

@@ -1,0 +1,117 @@
+"""Running a checked recipe into a new folder in ESMValTool's layout."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from xr_sof.errors import OptionError
+from xr_sof.recipe import provenance
+from xr_sof.recipe.analysis import analyse, reduce_groups
+from xr_sof.recipe.checks import Faults, check_fits, shared_settings
+from xr_sof.recipe.report import write_report
+from xr_sof.recipe.schema import Recipe
+from xr_sof.recipe.sources import Archive, open_problem
+from xr_sof.recipe.tasks import Task, log, recording
+from xr_sof.reduce.runs import Ensemble
+
+
+class Runner:
+    def __init__(
+        self, recipe: Recipe, name: str, output: Path, cache: Path | None, progress: bool
+    ) -> None:
+        self._recipe, self._cache, self._progress = recipe, cache, progress
+        self._name = re.sub(r"[^\w.+-]", "_", name).lstrip(".")[:80] or "recipe"
+        self._archive = Archive(recipe.sources, progress)
+        self._opened: dict[str, dict[str, Ensemble]] = {}
+        self.folder = _new_folder(output, self._name)
+        self.report = self.folder / "index.html"
+
+    def run(self) -> list[Task]:
+        """Run every script. One that fails is recorded, and the others go on."""
+        tasks = []
+        with _logging_to(self.folder / "run" / "main_log.txt"):
+            log.info("Running %s with %s", self._name, provenance.software())
+            for name, diagnostic in self._recipe.diagnostics.items():
+                for script in diagnostic.scripts:
+                    tasks.append(task := Task(name, script, diagnostic.description))
+                    log.info("Starting %s", task.name)
+                    with recording(task):
+                        self._run(task)
+                    # Written as we go, so that an interrupted run keeps what it finished.
+                    filled = provenance.filled(self._recipe, self._opened)
+                    provenance.write_yaml(filled, self.folder / "run" / f"{self._name}_filled.yml")
+                    write_report(self._recipe.documentation, tasks, self.report)
+            log.info("Wrote %s", self.report)
+        return tasks
+
+    def _run(self, task: Task) -> None:
+        diagnostic = self._recipe.diagnostics[task.diagnostic]
+        script = diagnostic.scripts[task.script]
+        if script.problem is not None:
+            problem = open_problem(script.problem)
+            ancestors = [script.problem]
+            faults = Faults()
+            check_fits(
+                script,
+                problem["forcing"].values.ravel().tolist() if "forcing" in problem.coords else None,
+                (),
+                faults,
+            )
+            if faults:
+                raise OptionError(f"{script.problem}: {faults[0][1]}")
+        else:
+            obs = self._archive.observations
+            ensembles = self._opened[task.diagnostic] = self._archive.ensembles(
+                self._recipe, diagnostic
+            )
+            preprocessor, timerange = shared_settings(self._recipe, diagnostic, script.control)
+            problem = reduce_groups(obs, ensembles, script, preprocessor, timerange, self._cache)
+            runs = itertools.chain(*ensembles.values())
+            ancestors = [
+                obs.encoding["source"],
+                *(a for r in runs for a in r.attrs["assets"].splitlines()),
+            ]
+        run_dir, work_dir, plot_dir = (
+            self.folder / part / task.diagnostic / task.script for part in ("run", "work", "plots")
+        )
+        task.outcome = analyse(
+            problem, script, work_dir, plot_dir, formats=("png", "pdf"), progress=self._progress
+        )
+        files = [name for name in ancestors[:1] if Path(name).is_file()]
+        provenance.write_provenance(task.outcome, run_dir, ancestors, files)
+
+
+def _new_folder(output: Path, name: str) -> Path:
+    stem = f"{name}_{datetime.now(UTC):%Y%m%d_%H%M%S}"
+    output = output.expanduser().resolve()
+    output.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = output / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            continue
+    (folder / "run").mkdir()
+    return folder
+
+
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeHandler(handler)
+        handler.close()

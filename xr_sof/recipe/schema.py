@@ -1,0 +1,220 @@
+"""The keys of a recipe. Values of options are checked by the code that uses them."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from xr_sof.errors import OptionError, unknown
+from xr_sof.io.selection import expand_members
+from xr_sof.recipe.document import Document, Location
+
+SCRIPT = "fingerprint"
+Fault = tuple[Location, str]
+
+
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.+-]{0,79}", name):
+        raise ValueError(
+            f"{name!r} cannot name a file: use up to 80 letters, digits and the signs _ - + . "
+            "and start with a letter or digit."
+        )
+    return name
+
+
+def _years(value: Any) -> Any:
+    found = re.fullmatch(r"(\d{1,4})/(\d{1,4})", value) if isinstance(value, str) else None
+    years = [int(found[1]), int(found[2])] if found else value
+    is_pair = isinstance(years, list) and len(years) == 2 and all(type(y) is int for y in years)
+    if not is_pair or years[0] > years[1]:
+        raise ValueError(f"{value!r} is not a range of years. Write it as 1951/2020.")
+    return years
+
+
+def _several(value: Any) -> Any:
+    values = value if isinstance(value, list) else [value]
+    return [str(item) if type(item) is int else item for item in values]
+
+
+def _labelled(value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return {"{}-{}".format(*_years(years)): years for years in value}
+
+
+def _members(patterns: list[str]) -> list[str]:
+    members = [member for pattern in patterns for member in expand_members(pattern)]
+    if odd := [m for m in members if m != "*" and re.search(r"[()*:]", m)]:
+        raise ValueError(f"{odd[0]!r} is not a member. Write r1i1p1f1, r(1:3)i1p1f1 or '*'.")
+    return patterns
+
+
+Name = Annotated[str, AfterValidator(_file_name)]
+Years = Annotated[list[int], BeforeValidator(_years)]
+Texts = Annotated[list[str], BeforeValidator(_several), Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    def given(self, *skipped: str) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude=set(skipped))
+
+
+class Documentation(Section):
+    title: str
+    description: str = ""
+    authors: Texts | None = None
+    maintainer: Texts | None = None
+    references: Texts | None = None
+    projects: Texts | None = None
+
+
+class Sources(Section):
+    catalog: str | None = None
+    observations: str | None = None
+    column: str | None = None
+    exclude: list[str] = []
+    storage_options: dict[str, Any] | None = None
+
+
+class Facets(Section):
+    project: str | None = None
+    exp: Texts | None = None
+    mip: str | None = None
+    ensemble: Annotated[Texts, AfterValidator(_members)] | None = None
+    grid: str | None = None
+
+
+class DatasetEntry(Facets):
+    dataset: str
+    version: Texts | None = None
+
+
+class Variable(Facets):
+    short_name: str
+    timerange: Years | None = None
+    preprocessor: str | None = None
+    additional_datasets: list[DatasetEntry] = []
+
+
+class Preprocessor(Section):
+    region: Any = None
+    box: Any = None
+    baseline: Years = [1961, 1990]
+    obs_is_anomaly: bool = False
+    months: list[int] | None = None
+    min_months: int | None = None
+    years_per_mean: int = 5
+    min_years: int | None = None
+    detrend: bool = True
+    strict: bool = False
+
+
+class Fit(Section):
+    label: str | None = None
+    forcings: Texts | None = None
+    method: Any = "sof"
+    calibrate: bool = True
+    multipliers: Any = None
+    multipliers_from: str | None = None
+    alpha: float | None = None
+    level: float = 0.9
+    bonferroni: bool = False
+    n_spikes: Any = "auto"
+    max_spikes: int = 10
+
+    def options(self) -> dict[str, Any]:
+        return self.given("label", "forcings", "multipliers_from")
+
+
+class Attributable(Section):
+    reference: Years | None = None
+    target: Years | None = None
+    trend: Years | None = None
+
+
+class Analysis(Section):
+    """A script's settings, under either runner."""
+
+    script: str
+    control: str = "control"
+    combine: dict[str, Any] | None = None
+    weighting: Any = None
+    periods: Annotated[dict[str, Years], BeforeValidator(_labelled), Field(min_length=1)] | None = (
+        None
+    )
+    fits: Annotated[dict[Name, Fit], Field(min_length=1)] = {"fit": Fit()}
+    attributable: Attributable | None = None
+
+
+class Script(Analysis):
+    problem: str | None = None
+
+
+class EsmvaltoolScript(Analysis):
+    observations: str = "obs"
+    reduction: Preprocessor = Preprocessor()
+
+
+class Diagnostic(Section):
+    description: str = ""
+    themes: Texts | None = None
+    realms: Texts | None = None
+    additional_datasets: list[DatasetEntry] = []
+    variables: dict[str, Variable] = {}
+    scripts: Annotated[dict[Name, Script], Field(min_length=1)]
+
+
+class Recipe(Section):
+    format_version: int = 1
+    documentation: Documentation
+    sources: Sources = Sources()
+    datasets: list[DatasetEntry] = []
+    preprocessors: dict[str, Preprocessor] = {}
+    diagnostics: Annotated[dict[Name, Diagnostic], Field(min_length=1)]
+
+
+S = TypeVar("S", bound=Section)
+
+
+def parse(model: type[S], data: Any, document: Document) -> S:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise refusal([_fault(model, found) for found in error.errors()], document) from None
+
+
+def refusal(faults: list[Fault], document: Document) -> OptionError:
+    lines = list(dict.fromkeys(f"{document.place(where)}: {text}" for where, text in faults))
+    return OptionError("\n".join(lines[:10] + [f"and {len(lines) - 10} more"] * (len(lines) > 10)))
+
+
+def _fault(model: type[Section], error: Any) -> Fault:
+    location = [step for step in error["loc"] if step != "[key]"]
+    if error["type"] == "extra_forbidden":
+        return location, unknown("key", location[-1], _keys_at(model, location[:-1]))
+    if error["type"] == "missing":
+        return location[:-1], f"The key {location[-1]!r} is missing."
+    if error["type"] == "value_error":
+        return location, str(error["ctx"]["error"])
+    expected = re.sub(r"a valid dictionary.*", "keys with values", error["msg"])
+    quote = (
+        " Put it in quotes."
+        if error["type"] == "string_type" and error["input"] is not None
+        else ""
+    )
+    return location, f"{expected.replace('Input', 'It')}, not {repr(error['input'])[:60]}.{quote}"
+
+
+def _keys_at(model: type[Section], location: Location) -> list[str]:
+    schema = node = model.model_json_schema()
+    for step in (*location, None):
+        node = node.get("anyOf", [node])[0]
+        node = schema["$defs"][node["$ref"].rpartition("/")[2]] if "$ref" in node else node
+        if step is not None:
+            inner = node.get("items") or node.get("additionalProperties")
+            node = inner or node["properties"][step]
+    return list(node["properties"])

@@ -1,0 +1,46 @@
+"""How each script of a recipe ended."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from xr_sof.errors import SofWarning
+from xr_sof.recipe.analysis import Outcome
+
+log = logging.getLogger("xr_sof")
+
+
+@dataclass
+class Task:
+    """One script of one diagnostic, and how it ended."""
+
+    diagnostic: str
+    script: str
+    description: str
+    outcome: Outcome | None = None
+    error: Exception | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.diagnostic}/{self.script}"
+
+
+@contextmanager
+def recording(task: Task) -> Iterator[None]:
+    """Keep the warnings, and any error, in the task and in the log."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SofWarning)
+        try:
+            yield
+        except Exception as error:
+            task.error = error
+            log.exception("%s failed", task.name)
+    ours = [str(warning.message) for warning in caught if warning.category is SofWarning]
+    task.warnings = list(dict.fromkeys(ours))
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        log.warning("%s: %s", task.name, message)

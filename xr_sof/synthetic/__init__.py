@@ -1,0 +1,1 @@
+"""A synthetic climate with known scaling factors, and an archive of it."""
