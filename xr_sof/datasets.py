@@ -45,9 +45,10 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     if pooch.file_hash(str(file)) != _DACC_SHA256:
         raise DataError(f"{file} is not the expected globalDat.rdata. Get it from {_DACC_URL}.")
     data = rdata.read_rda(file)["globalDat"]
+    obs = np.where(np.isnan(data["Y"]), np.nan, data["Y"])  # R's NA is a NaN that raises warnings
     dims, shape, kelvin = ("period", "lon", "lat"), (13, 9, 6), {"units": "K"}
     variables = {
-        "obs": (dims, np.reshape(data["Y"], shape), kelvin),
+        "obs": (dims, obs.reshape(shape), kelvin),
         "fingerprint": (("forcing", *dims), data["X"].values.T.reshape(-1, *shape), kelvin),
         "n_runs": ("forcing", data["nruns.X"].values),
         "control": (("block", *dims), data["ctlruns"].values.reshape(-1, *shape), kelvin),

@@ -75,7 +75,8 @@ def fit_problem(
         progress: Show a progress bar while a lazy problem is computed.
 
     Keyword Args:
-        method (str | list): `"sof"` (default), `"eof"` or `"rof"`. A list adds a dimension.
+        method (str | list): `"sof"` (default), `"eof"` or `"rof"`. A list adds a dimension;
+            select from it with `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
         calibrate (bool): True (default) measures the variance on held-out climate models.
             False is the paper's method, whose intervals are too short on real climate noise.
         multipliers: The models' variance over the observations': `"estimate"` (default), a

@@ -1,4 +1,4 @@
-"""Figures. Each function draws on the matplotlib axes it is given, or on new ones, and returns them."""
+"""Figures. Each function draws on the matplotlib axes given, or on new ones, and returns them."""
 
 from xr_sof.plots.diagnostics import residuals, spectrum
 from xr_sof.plots.inputs import data, region_map

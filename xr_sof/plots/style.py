@@ -48,6 +48,6 @@ def with_units(label: str, units: str | None) -> str:
 def require_one(ds: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
     for dim in dims:
         if ds.sizes.get(dim, 1) > 1:
-            example = f".sel({dim}={ds[dim].values.tolist()[0]!r})"
+            example = f".sel({ {dim: ds[dim].values.tolist()[0]} })"
             raise OptionError(f"This figure shows one {dim} at a time. Select it first: {example}")
     return ds.squeeze([dim for dim in dims if dim in ds.dims])

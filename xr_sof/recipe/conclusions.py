@@ -10,6 +10,7 @@ from xr_sof import tables
 from xr_sof.errors import listing
 from xr_sof.recipe.analysis import Outcome
 from xr_sof.recipe.figures import leading
+from xr_sof.reduce.regions import PAPER_REGIONS
 
 _FORCINGS = {
     "ANT": "Human influence (ANT)",
@@ -42,6 +43,9 @@ def conclusions(outcome: Outcome) -> list[tuple[str, list[str]]]:
 
 def _places(rows: pd.DataFrame) -> pd.Series:
     keys = [dim for dim in ("region", "period") if dim in rows and rows[dim].nunique() > 1]
+    if "region" in keys:
+        names = {short: f"{name} ({short})" for short, (name, _, _) in PAPER_REGIONS.items()}
+        rows = rows.replace({"region": names})
     return pd.Series([" ".join(row) for row in rows[keys].to_numpy(str)], rows.index)
 
 
@@ -54,13 +58,17 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
             f"{subject} is {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
         )
     places, detected = _places(rows), rows["detected"]
+    kind = " and ".join(d for d in ("region", "period") if d in rows and rows[d].nunique() > 1)
 
     def among(which: pd.Series) -> str:
-        return "every case" if which.all() else listing(places[which], 50)
+        if which.all():
+            return f"every {kind}"
+        if (~which).sum() < which.sum() / 2:
+            return f"every {kind} but {listing(places[~which], 50)}"
+        return listing(places[which], 50)
 
-    parts = [f"{subject} is detected in {among(detected) if detected.any() else 'no case'}."]
+    parts = [f"{subject} is detected in {among(detected) if detected.any() else f'no {kind}'}."]
     for which, text in (
-        (~detected & detected.any(), "It is not detected in {}."),
         (rows["consistent"], "Its size agrees with the models in {}."),
         (rows["lower"] > 1, "It is stronger than in the models in {}."),
         (detected & (rows["upper"] < 1), "It is weaker than in the models in {}."),

@@ -62,10 +62,10 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
     for name in dict.fromkeys([*lead, *outcome.results]):
         result = outcome.results[name]
         cells = [summary.change_cells(outcome.changes[name])] if name in outcome.changes else []
+        about = tables.calibration_text(result), tables.multiplier_text(result)
         fits.append(
             {
-                "title": f"{outcome.labels[name]} ({tables.calibration_text(result)}, "
-                f"{tables.multiplier_text(result)})",
+                "title": ", ".join(dict.fromkeys([outcome.labels[name], *about])),
                 "leads": name in lead,
                 "tables": [_table(table) for table in (*cells, summary.result_cells(result))],
                 "notes": [summary.facts(result), *summary.cautions(result)],

@@ -17,7 +17,7 @@ from xr_sof.reduce.grids import Grid, wrap
 
 # abbreviation: name, (west, south, east, north), box size (longitude, latitude)
 PAPER_REGIONS = {
-    "GL": ("Global", (-180, -90, 180, 90), (40, 30)),
+    "GL": ("Globe", (-180, -90, 180, 90), (40, 30)),
     "NH": ("Northern Hemisphere", (-180, 0, 180, 90), (40, 30)),
     "NHM": ("Northern midlatitudes", (-180, 30, 180, 70), (40, 10)),
     "EA": ("Eurasia", (-10, 30, 180, 70), (10, 20)),

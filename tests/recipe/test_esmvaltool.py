@@ -1,0 +1,107 @@
+"""The script under the files that ESMValTool writes for it."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from helpers import COMBINE, cli, field
+
+import xr_sof
+
+
+def write_inputs(folder):
+    """Lay the runs out as ESMValTool's preprocessor does, and return them by group."""
+    patterns = {
+        name: 0.5 * field(seed, 1951, 70).values
+        for seed, name in enumerate(["GHG", "AER", "NAT"], 90)
+    }
+    groups = {
+        name: [field(10 * i + j, 1951, 70) + p for j in (1, 2)]
+        for i, (name, p) in enumerate(patterns.items())
+    }
+    groups["obs"] = [(field(50, 1951, 70) + sum(patterns.values())).rename("tasa")]
+    groups["control"] = [field(60 + j, 1, 1120) for j in (1, 2)]
+    for group, runs in groups.items():
+        (folder / group).mkdir()
+        metadata = {}
+        for index, run in enumerate(runs):
+            path = str(folder / group / f"{index}.nc")
+            run.attrs["source_id"] = f"M{index}"
+            run.to_netcdf(path)
+            metadata[path] = {
+                "dataset": f"M{index}",
+                "short_name": run.name,
+                "variable_group": group,
+                "start_year": 1951,
+                "end_year": 2020,
+                "frequency": "mon",
+                "filename": path,
+            } | ({} if group == "obs" else {"ensemble": "r1i1p1f1", "exp": group})
+        (folder / group / "metadata.yml").write_text(yaml.safe_dump(metadata))
+    return groups
+
+
+@pytest.fixture
+def run_script(tmp_path):
+    assert cli("diagnostic", "--recipe", tmp_path).exit_code == 0
+    recipe = yaml.safe_load((tmp_path / "recipe_xr_sof.yml").read_text())
+    settings = recipe["diagnostics"]["attribution"]["scripts"]["fingerprint"]
+    script = settings["script"]
+    assert script == cli("diagnostic").stdout.strip()
+    run_dir = tmp_path / "run/attribution/fingerprint"
+    run_dir.mkdir(parents=True)
+
+    def run(**changes):
+        given = settings | {
+            "recipe": "recipe_xr_sof.yml",
+            "version": "2.15.0",
+            "script": "fingerprint_as_named_by_the_user",
+            "run_dir": str(run_dir),
+            "work_dir": str(tmp_path / "work"),
+            "plot_dir": str(tmp_path / "plots"),
+            "output_file_type": "svg",
+            "log_level": "info",
+            "auxiliary_data_dir": str(tmp_path),
+            "themes": [],
+            "input_files": [str(path) for path in sorted(tmp_path.glob("*/metadata.yml"))],
+        }
+        (run_dir / "settings.yml").write_text(yaml.safe_dump(given | changes))
+        return subprocess.run(
+            [sys.executable, script, run_dir / "settings.yml"], capture_output=True, text=True
+        )
+
+    return run
+
+
+def test_the_script_gives_the_accessors_result_and_full_provenance(tmp_path, run_script):
+    groups = write_inputs(tmp_path)
+    done = run_script(reduction={"region": "GL"})
+    assert done.returncode == 0, done.stderr
+    (obs,), control = groups.pop("obs"), groups.pop("control")
+    expected = xr_sof.fit_problem(xr_sof.make_problem(obs, groups, control, combine=COMBINE))
+    np.testing.assert_allclose(
+        xr.load_dataset(tmp_path / "work/result_calibrated.nc").upper, expected.upper, rtol=1e-6
+    )
+
+    records = yaml.safe_load(
+        (tmp_path / "run/attribution/fingerprint/diagnostic_provenance.yml").read_text()
+    )
+    assert set(map(Path, records)) == {*tmp_path.glob("work/*"), *tmp_path.glob("plots/*")}
+    assert str(tmp_path / "plots/scaling_factors.svg") in records
+    inputs = {str(path) for path in tmp_path.glob("*/?.nc")}
+    assert all(
+        record["caption"] and set(record["ancestors"]) == inputs for record in records.values()
+    )
+
+    for changes, message in (
+        ({"combin": {}}, "Did you mean 'combine'"),
+        ({"control": "pi"}, "No variable group"),
+    ):
+        failed = run_script(**changes)
+        assert (
+            failed.returncode == 1 and message in failed.stderr and "Traceback" not in failed.stderr
+        )

@@ -1,0 +1,208 @@
+"""What real runs look like once they are in memory."""
+
+import cftime
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import LAT, LON, assert_same, field, months, reduce, series
+
+import xr_sof
+
+
+def end_stamped(run):
+    edges = months(1956, 21, day=1)[:241]
+    ds = run.assign_coords(time=edges[1:]).to_dataset()
+    ds["time"].attrs["bounds"] = "tb"
+    return ds.assign(tb=(("time", "two"), np.column_stack([edges[:-1], edges[1:]])))
+
+
+def undecoded(run):
+    days = cftime.date2num(run.time.values, "days since 0001-01-01", "noleap")
+    return run.assign_coords(
+        time=("time", days, {"units": "days since 0001-01-01", "calendar": "noleap"})
+    )
+
+
+def with_bounds(run):
+    edges = {"lat_bnds": LAT[:, None] + [22.5, -22.5], "lon_bnds": (LON[:, None] + [-30, 30]) % 360}
+    ds = run.to_dataset().assign({name: ((name[:3], "bnds"), v) for name, v in edges.items()})
+    return xr.concat(
+        [ds.isel(time=slice(100)), ds.isel(time=slice(100, None))], "time", data_vars="all"
+    ).chunk()
+
+
+SPELLINGS = {
+    **{
+        calendar: lambda run, calendar=calendar: run.assign_coords(
+            time=months(1956, 20, calendar, 16)
+        )
+        for calendar in ("360_day", "julian", "all_leap", "standard")
+    },
+    "datetime64": lambda run: run.assign_coords(time=pd.date_range("1956", periods=240, freq="MS")),
+    "month ends": lambda run: run.assign_coords(time=pd.date_range("1956", periods=240, freq="ME")),
+    "decimal years": lambda run: run.assign_coords(time=(1956 + np.arange(240) / 12).round(3)),
+    "undecoded": undecoded,
+    "stamped at the end": end_stamped,
+    "stamped at the end, lazy": lambda run: end_stamped(run).chunk(),
+    "shuffled": lambda run: run[np.random.default_rng(0).permutation(240)].chunk(time=50),
+    "repeated months": lambda run: xr.concat([run[:130], run[100:]], "time").chunk(time=45),
+    "descending latitude": lambda run: run[:, ::-1],
+    "rounded latitude": lambda run: run.assign_coords(lat=LAT + 1e-9),
+    "0 to 360": lambda run: run.assign_coords(lon=LON % 360).sortby("lon"),
+    "rolled": lambda run: run.roll(lon=2, roll_coords=True),
+    "latitude": lambda run: run.rename(lat="latitude", lon="longitude"),
+    "y": lambda run: run.rename(lat="y", lon="x"),
+    "bounds along time": with_bounds,
+    "transposed": lambda run: run.transpose("lon", "time", "lat"),
+    "height and dcpp": lambda run: run.assign_coords(height=2.0).expand_dims(
+        dcpp_init_year=[np.nan]
+    ),
+    "celsius": lambda run: (run - 273.15).assign_attrs(units="degC"),
+    "fahrenheit": lambda run: (run * 1.8 - 459.67).assign_attrs(units="degF"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_the_same_run_spelt_another_way(spelling):
+    change = SPELLINGS[spelling]
+    expected = reduce(field(1), field(2))
+    assert_same(reduce(change(field(1)), change(field(2))), expected, atol=1e-8)
+    as_obs = reduce(field(1), field(2), change(field(100)))
+    np.testing.assert_allclose(
+        as_obs.obs / (1.8 if spelling == "fahrenheit" else 1), expected.obs, atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("first", [1, 2250, 7550])
+def test_control_years_do_not_matter(first):
+    assert_same(
+        reduce(field(1), field(101, first, 40, calendar="proleptic_gregorian")), reduce(field(1))
+    )
+
+
+def test_members_stamped_on_different_days_and_outer_joined():
+    members = [field(1), field(2).assign_coords(time=months(1956, 20, day=16))]
+    assert_same(reduce(xr.concat(members, "member", join="outer").chunk(time=100)), reduce(members))
+
+
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (lambda run: run[:200], "ends early, in 1972-08"),
+        (lambda run: run[:-1], "ends early, in 1975-11"),
+        (lambda run: run[1:], "starts late, in 1956-02"),
+        (lambda run: run.drop_isel(time=range(24, 48)), "has a hole in its time axis from 1958-01"),
+        (lambda run: run.where(run["time.year"] < 1974), "has time steps that are all NaN"),
+        (lambda run: run.where(run["time.year"] < 1974).chunk(), "has time steps that are all NaN"),
+        (lambda run: field(1), "has values identical"),
+    ],
+)
+def test_a_bad_member_is_left_out_by_name(damage, reason):
+    members = [field(1), field(2), damage(field(3))]
+    with pytest.warns(xr_sof.SofWarning) as caught:
+        assert_same(reduce(members), reduce(members[:2]))
+        with pytest.raises(xr_sof.DataError, match=rf"strict.*F\[2\] \({reason}"):
+            reduce(members, strict=True)
+    assert any(f"F[2] ({reason}" in str(warning.message) for warning in caught)
+
+
+def test_padded_and_copied_control_blocks_are_not_used():
+    long, short = series(1, 1, 800), series(2, 1, 50)
+    padded = xr.concat([long, short, long], "member", join="outer")
+    obs, run = series(0, trend=1), series(3, trend=1)
+    with pytest.warns(xr_sof.SofWarning, match="identical|NaN"):
+        result = reduce(run, padded, obs).sof.fit(multipliers=1)
+    expected = reduce(run, [long, short], obs).sof.fit(multipliers=1)
+    assert result.n_blocks == 42 and result.upper == pytest.approx(expected.upper.item())
+
+
+def test_precipitation_in_other_units():
+    def rain(seed, units, factor, **keywords):
+        return ((field(seed, **keywords) - 270) * factor).assign_attrs(units=units)
+
+    obs = rain(100, "mm/day", 1)
+    expected = reduce(rain(1, "mm/day", 1), rain(2, "mm/day", 1), obs)
+    problem = reduce(rain(1, "kg m-2 s-1", 1 / 86400), rain(2, "mm d-1", 1), obs)
+    assert_same(problem, expected)
+    assert problem.fingerprint.units == "mm/day"
+
+
+def put(run, value):
+    run[30, 1, 1] = value
+    return run
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda run: run / 1000, r"anomalies of F\[2\] have a size"),
+        (lambda run: run * 0 + 280, r"F\[2\].*constant"),
+        (lambda run: put(run, 1e20), r"F\[2\] holds the value 1e\+20"),
+        (lambda run: put(run, -999), r"F\[2\] holds the value -999"),
+        (lambda run: put(run, np.inf), r"F\[2\] holds the value inf"),
+        (lambda run: put(run, np.nan), r"F\[2\] has NaN.*observations have a value"),
+        (lambda run: run.assign_attrs(units="Pa"), "'Pa', which cannot be converted to 'K'"),
+        (
+            lambda run: xr.concat([run, run[:5] + 1], "time"),
+            "1956-01 more than once, with different",
+        ),
+        (lambda run: end_stamped(run)["tas"], "may be stamped at its end"),
+        (
+            lambda run: run.assign_coords(time=pd.date_range("1956", periods=240)),
+            "several values in each month",
+        ),
+        (lambda run: run[::3], "every 3 months"),
+        (lambda run: run.expand_dims(plev=[850, 500]), "dimension 'plev'"),
+        (lambda run: run.mean(["lat", "lon"]), "is a series"),
+        (lambda run: run.isel(time=0), "no time coordinate"),
+        (lambda run: run.to_dataset().assign(pr=run), "variable="),
+        (lambda run: run.assign_coords(lat=LAT * 1000), "not all degrees"),
+    ],
+)
+def test_a_wrong_member_is_refused_by_name(damage, message):
+    with pytest.raises(xr_sof.DataError, match=message):
+        reduce([field(1), field(2), damage(field(3))])
+
+
+def test_a_whole_ensemble_of_the_wrong_size_gets_a_warning():
+    with pytest.warns(xr_sof.SofWarning, match="anomalies of F are 0.00"):
+        reduce(field(1) / 1000)
+
+
+def test_observations_that_are_not_anomalies_from_the_baseline():
+    with pytest.warns(xr_sof.SofWarning) as caught:
+        reduce(field(1), obs_is_anomaly=True)
+    assert "average 280 over the baseline" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (
+            {"period": (1951, 1975)},
+            "1951-1975 lies outside the observations, which run from 1956-01",
+        ),
+        ({"baseline": (1901, 1930)}, "baseline 1901-1930 lies outside"),
+        ({"period": (1956, 1973)}, "End it in 1975 or 1970"),
+        ({"period": (1975, 1956)}, "first and last year"),
+        ({"period": (1, 10**9)}, "the limit is 2000"),
+        ({"months": [1, 13]}, "months="),
+        ({"min_years": 6}, "from 1 to 5"),
+        ({"regoin": "GL"}, "Did you mean 'region'"),
+        ({"control": field(2, 1, 10)}, "too few control blocks"),
+        ({"obs": field(0, years=30), "period": (1956, 1985)}, "No run of 'F'.*ends early"),
+        ({"obs": field(0) * np.nan}, "leave no mean"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        reduce(field(1), **options)
+
+
+@pytest.mark.parametrize("which", ["obs", "control"])
+def test_constant_data_are_refused(which):
+    given = {"obs": field(0), "control": field(2, 1, 240)}
+    given[which] = given[which] * 0 + 281.3
+    with pytest.raises(xr_sof.DataError, match="constant"):
+        reduce(field(1), **given).sof.fit()

@@ -1,0 +1,143 @@
+"""Results on real observations and CMIP6 runs, against an independent implementation's."""
+
+import functools
+import http.server
+import json
+import threading
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import cli
+
+import xr_sof
+
+
+@pytest.fixture(scope="module")
+def expected(real):
+    return json.loads((real / "expected/paper_global.json").read_text())
+
+
+def assert_matches(result, case):
+    beta_tolerance, stderr_tolerance = (0.1, 0.12) if case["calibrate"] else (0.03, 0.03)
+    assert result.n_features == case["n_features"]
+    assert (abs(result.beta - case["beta"]) / case["stderr"] < beta_tolerance).all(), case
+    np.testing.assert_allclose(
+        (result.upper - result.beta) / 1.645, case["stderr"], rtol=stderr_tolerance
+    )
+
+
+def test_every_case_of_the_global_problem(real_global, expected):
+    assert len(expected) == 36
+    for case in expected:
+        problem = real_global.sel(forcing=case["forcings"], period=slice(None, case["last_year"]))
+        result = problem.sof.fit(
+            **{key: case[key] for key in ("method", "calibrate", "multipliers")}
+        )
+        assert_matches(result, case)
+        assert result.s2_x == pytest.approx(case["s2_x"], rel=1e-3)
+        if "n_spikes" in case:
+            assert result.n_spikes == case["n_spikes"] and result.spike_cap_reached
+            assert result.noise_variance == pytest.approx(case["noise_variance"], abs=1e-5)
+            assert result.spike_strength[0] == pytest.approx(case["largest_spike"], abs=1e-5)
+
+
+def test_global_means_through_a_catalog(real_series_problem):
+    problem = real_series_problem
+    result = problem.sof.fit(multipliers=1, calibrate=False)
+    left_out = json.loads(result.attrs["runs_left_out"])
+    assert {entry["run"].split()[0] for entry in left_out} == {"CESM2", "GISS-E2-1-G"}
+    assert all("ends early" in entry["reason"] for entry in left_out)
+    assert len(set(problem.run_source_id.values)) == 11
+    np.testing.assert_allclose(problem.n_runs, [18.7, 49.0], atol=0.05)
+    assert (result.n_blocks, result.n_features) == (477, 13)
+    np.testing.assert_allclose(result.beta, [0.95, 0.25], atol=0.03)
+    np.testing.assert_allclose(result.upper - result.beta, [0.21, 0.67], atol=0.03)
+
+
+@pytest.mark.parametrize(("calibrate", "alpha"), [(False, 1.81), (True, 0.95)])
+def test_alpha_pools_models_only_as_in_the_paper(real_series_problem, calibrate, alpha):
+    result = real_series_problem.sof.fit(calibrate=calibrate)
+    assert result.s2_x / result.s2_z == pytest.approx(alpha, abs=0.01)
+
+
+def test_attributable_warming(real_series):
+    obs, keywords = real_series
+    with warnings.catch_warnings(action="ignore", category=xr_sof.SofWarning):
+        result = obs.sof.fit(**keywords, period=(1851, 2020))
+    change = result.sof.attributable(reference=(1851, 1900), target=(2011, 2020)).sel(forcing="ANT")
+    assert change.change == pytest.approx(1.06, abs=0.02) and change.change.units == "K"
+    assert change.upper - change.change == pytest.approx(0.18, abs=0.02)
+    annual = obs["observed"].groupby("time.year").mean()
+    assert change.observed == pytest.approx(
+        annual.loc[2011:2020].mean() - annual.loc[1851:1900].mean()
+    )
+
+
+def test_calibrated_intervals_hold_on_the_globe_and_the_papers_do_not(real_global):
+    problem = real_global.sel(forcing=["ANT", "NAT"])
+    scores = problem.sof.validate(multipliers=1, progress=False)
+    assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
+    assert (scores.rmse <= [0.085, 0.33]).all()
+    assert scores.p_level_rejected <= 0.09 and scores.p_shape_rejected <= 0.09
+    assert (problem.sof.validate(calibrate=False, progress=False).coverage < 0.65).all()
+
+
+def test_calibrated_intervals_hold_on_short_series(real_series_problem):
+    scores = real_series_problem.sof.validate(progress=False)
+    assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
+
+
+def test_the_shape_test_notices_a_missing_forcing(real_global):
+    assert real_global.sel(forcing="NAT").sof.fit(multipliers=1).p_shape <= 0.05
+    assert real_global.sel(forcing=["ANT", "NAT"]).sof.fit().p_shape > 0.05
+
+
+@pytest.fixture
+def download(real, tmp_path, monkeypatch):
+    """Point the download at a loopback server."""
+    folder = real / "data/paper_global"
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(xr_sof.datasets, "_DACC_URL", f"{url}/globalDat.rdata")
+        monkeypatch.setenv("XR_SOF_DATA_DIR", str(tmp_path / "downloads"))
+        yield url
+        server.shutdown()
+
+
+def test_paper_global_by_download_and_from_a_copy(download, real_global, tmp_path):
+    for path in (None, tmp_path / "downloads/globalDat.rdata"):
+        # The netCDF copy keeps 15 digits.
+        xr.testing.assert_allclose(
+            xr_sof.datasets.paper_global(path), real_global, rtol=1e-14, atol=0
+        )
+
+
+def test_wrong_or_absent_downloads_are_refused(download, real, monkeypatch):
+    with pytest.raises(xr_sof.DataError, match="not the expected"):
+        xr_sof.datasets.paper_global(real / "data/paper_global/global.nc")
+    for name, message in (("global.nc", "SHA256"), ("absent", "404")):
+        monkeypatch.setattr(xr_sof.datasets, "_DACC_URL", f"{download}/{name}")
+        with pytest.raises(xr_sof.ReadError, match=message):
+            xr_sof.datasets.paper_global()
+
+
+def test_the_retrospective_recipe_on_real_data(download, expected, tmp_path):
+    assert cli("run", "retrospective-real", "--output", tmp_path / "out").exit_code == 0
+    (work,) = tmp_path.glob("out/*/work/retrospective/fingerprint")
+    paper, calibrated = (xr.load_dataset(work / f"result_{n}.nc") for n in ("paper", "calibrated"))
+    labels = {1990: "FAR", 1995: "SAR", 2000: "TAR", 2005: "AR4", 2010: "AR5", 2020: "AR6"}
+    cases = [
+        c
+        for c in expected
+        if c["multipliers"] == 1 and len(c["beta"]) == 2 and c["method"] != "eof"
+    ]
+    assert len(cases) == 18
+    for case in cases:
+        result = calibrated if case["calibrate"] else paper.sel({"method": case["method"]})
+        assert_matches(result.sel(period=labels[case["last_year"]]), case)
+    assert paper.detected.sel({"method": "sof", "period": "FAR", "forcing": "ANT"})
+    assert not paper.detected.sel(forcing="NAT").any()
