@@ -15,6 +15,7 @@ DAMIP = ["hist-GHG", "hist-aer", "hist-nat", "piControl"]
 COMBINE = {"ANT": ["GHG", "AER"], "NAT": ["NAT"]}
 # Twenty years keep fields small: the means end in 1960, 1970 and 1975.
 SHORT = {"period": (1956, 1975), "baseline": (1961, 1970)}
+SMALL_STUDY = ["--blocks=20", "--features=26", "--sdp=0.2", "--snr=5", "--multiplier=1"]
 LAT, LON = np.array([-67.5, -22.5, 22.5, 67.5]), np.arange(-150.0, 180, 60)
 
 

@@ -4,7 +4,18 @@ import signal
 import pytest
 import xarray as xr
 from distributed import Client, WorkerPlugin
-from helpers import COMBINE, DAMIP, assert_same, cli, field, groups, opened, reduce, save
+from helpers import (
+    COMBINE,
+    DAMIP,
+    SMALL_STUDY,
+    assert_same,
+    cli,
+    field,
+    groups,
+    opened,
+    reduce,
+    save,
+)
 
 import xr_sof
 
@@ -59,7 +70,7 @@ def test_zarr_the_cache_and_errors_on_a_cluster(client, tmp_path):
 
 
 def test_the_command_line_joins_a_cluster(client, tmp_path):
-    small = ["--blocks", "20", "--features", "26", "--sdp", "0.2", "--snr", "5", "--multiplier", "1", "--replicates", "4"]
+    small = [*SMALL_STUDY, "--replicates", 4]
     for name, scheduler in (("a.csv", client.scheduler.address), ("b.csv", "synchronous")):
         assert (
             cli("simulate", *small, "--output", tmp_path / name, "--scheduler", scheduler).exit_code

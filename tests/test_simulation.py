@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cli
+from helpers import SMALL_STUDY, cli
 
 from xr_sof.simulation import study
 from xr_sof.simulation.generator import Setting
+
+PAPER_TABLES = Path(__file__).parents[1] / "benchmarks/paper_tables.csv"
 
 
 @pytest.mark.parametrize(("errors", "spikes"), [("normal", 3), ("t5", 5)])
@@ -19,12 +23,10 @@ def test_the_generator_has_the_papers_moments(errors, spikes):
     assert ((noise[:, 0] ** 4).mean() / sigma[0, 0] ** 2 > 5) == (errors == "t5")
 
 
-def test_a_small_study_against_the_papers_tables(real):
+def test_a_small_study_against_the_papers_tables():
     setting = {"s2": 2, "m": 100, "N": 520, "sdp": 0.5, "snr": 2}
     paper = (
-        pd.read_csv(real / "expected/paper_tables.csv")
-        .merge(pd.DataFrame([setting]))
-        .set_index("method")
+        pd.read_csv(PAPER_TABLES, comment="#").merge(pd.DataFrame([setting])).set_index("method")
     )
     ours = (
         study.run_study([Setting(**setting)], replicates=300)
@@ -45,7 +47,7 @@ def test_a_small_study_against_the_papers_tables(real):
 
 def test_a_study_resumes_and_does_not_depend_on_its_batches(tmp_path, monkeypatch):
     output = tmp_path / "study.csv"
-    command = ["simulate", "--blocks", "20", "--features", "26", "--sdp", "0.2", "--snr", "5", "--multiplier", "1", "--method", "eof", "--replicates", "120"]
+    command = ["simulate", *SMALL_STUDY, "--method", "eof", "--replicates", 120]
     assert cli(*command, "--output", output, "--workers", 2).exit_code == 0
     first = output.read_text()
     next((tmp_path / "study.csv.parts").iterdir()).write_bytes(b"damaged")

@@ -46,9 +46,10 @@ def test_validation_is_seeded_and_finds_the_level(capsys):
 def test_models_that_fail_together_widen_the_error():
     groups, beta = np.arange(100) // 10, np.ones((100, 1))
     lower = np.where(groups < 2, 2.0, 0.0)[:, None]
-    assert score(beta, lower, lower + 1.5)["coverage_error"] == pytest.approx(0.04)
+    intervals = np.array([beta, lower, lower + 1.5])
+    assert score(intervals)["coverage_error"] == pytest.approx(0.04)
     by_model = np.std([0] * 2 + [1] * 8, ddof=1) / np.sqrt(10)
-    assert score(beta, lower, lower + 1.5, groups)["coverage_error"] == pytest.approx(by_model)
+    assert score(intervals, groups)["coverage_error"] == pytest.approx(by_model)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def attributable_change(
     change = result["beta"] * simulated
     other = simulated.rename(forcing="other_forcing")
     covariance = result["covariance"].sel(other_forcing=other["other_forcing"])
-    bounded = np.isfinite(result["stderr"])
+    bounded = result["stderr"] < np.inf
     pair = ["forcing", "other_forcing"]
     variance = (covariance.where(bounded, 0) * simulated * other).sum(pair)
     half = ((result["upper"] - result["beta"]).where(bounded, 0) * abs(simulated)).where(

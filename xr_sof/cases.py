@@ -92,7 +92,7 @@ class Case:
         for labels in [ensemble * len(model) + model, ensemble][not within_models :]:
             groups = [members[labels == label] for label in np.unique(labels)]
             if dof := len(members) - len(groups):
-                return sum(len(group) * group.var(0) for group in groups) / dof
+                return np.sum([len(group) * group.var(0) for group in groups], axis=0) / dof
         return None
 
     def area_mean(self, values: Array) -> Array:

@@ -154,15 +154,16 @@ def _dataset(estimates: list[Estimate], series: Any, cases: Cases, fits: Fits) -
         return ["year" if dim == "period" else dim for dim in dims]
 
     residuals = [estimate.residual.reshape(cases.feature_shape) for estimate in estimates]
-    dims = renamed(cases.feature_dims)
-    variables["residual"] = fits.variable(residuals, dims, long_name="standardised residual")
+    variables["residual"] = fits.variable(
+        residuals, renamed(cases.feature_dims), long_name="standardised residual"
+    )
     problem = cases.problem
     if "period" in cases.feature_dims:
         units = {k: v for k, v in problem.variables["obs"].attrs.items() if k == "units"}
         variables["obs_mean"] = fits.variable(series[:, 0], ["year"], **units)
         variables["fingerprint_mean"] = fits.variable(series[:, 1:], ["forcing", "year"], **units)
     coords = fits.coordinates() | {"other_forcing": cases.forcings, "mode": np.arange(n_modes) + 1}
-    for name, variable in problem.coords.variables.items():
+    for key, variable in problem.coords.variables.items():
         if set(variable.dims) & set(cases.feature_dims):
-            coords[renamed([name])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
+            coords[renamed([key])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
     return xr.Dataset(variables, coords)

@@ -7,8 +7,9 @@ import numpy as np
 from xr_sof.core.sample import Array
 
 
-def score(beta: Array, lower: Array, upper: Array, groups: Array | None = None) -> dict[str, Array]:
-    """Summarise (trial, forcing) arrays. Trials with one label in `groups` may be dependent."""
+def score(intervals: Array, groups: Array | None = None) -> dict[str, Array]:
+    """Summarise ([beta, lower, upper], trial, forcing). Trials of one group may be dependent."""
+    beta, lower, upper = intervals
     covered = (lower <= 1) & (upper >= 1)
     coverage = covered.mean(0)
     error = np.sqrt(coverage * (1 - coverage) / len(beta))

@@ -91,7 +91,7 @@ def _labels(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _intervals(table: pd.DataFrame, form: str) -> list[str]:
-    return [tables.interval_text(*ends, form) for ends in table[["lower", "upper"]].to_numpy()]
+    return [tables.interval_text(a, b, form) for a, b in table[["lower", "upper"]].to_numpy()]
 
 
 def _range(values: pd.Series, form: str) -> str:

@@ -99,14 +99,13 @@ def _scores(sample: Sample, options: Options, held_out: Any, models: Array) -> d
         blocks.append(block)
         intervals.append((fit.beta, fit.lower, fit.upper))
         tests.append((fit.p_level, fit.p_shape))
-    by_part, model = np.array(intervals).swapaxes(0, 1), np.asarray(sample.models)[blocks]
+    by_part: Array = np.array(intervals).swapaxes(0, 1)
+    model: Array = np.asarray(sample.models)[blocks]
     absent = np.full(len(sample.names), np.nan)
-    by_model = [
-        score(*by_part[:, model == m])["coverage"] if m in model else absent for m in models
-    ]
+    by_model = [score(by_part[:, model == m])["coverage"] if m in model else absent for m in models]
     p_values = np.array(tests)
     rejected = np.where(np.isnan(p_values), np.nan, p_values <= TEST_LEVEL).mean(0)
-    return score(*by_part, groups=model) | {
+    return score(by_part, model) | {
         "model_coverage": np.array(by_model),
         "n_trials": len(blocks),
         "p_level_rejected": rejected[0],

@@ -1,4 +1,5 @@
 import gzip
+import itertools
 import json
 import shutil
 
@@ -59,7 +60,7 @@ def test_files_split_differently_with_other_time_and_data_units(tmp_path):
         ("r1i1p1f1", members[0], [0, 11, 130, 240]),
         ("r2i1p1f1", members[1], [0, 77, 240]),
     ):
-        for index, (start, stop) in enumerate(zip(cuts, cuts[1:], strict=False)):
+        for index, (start, stop) in enumerate(itertools.pairwise(cuts)):
             part = run[start:stop].assign_coords(lat=run.lat + 1e-9 * index)
             part = (part - 273.15).assign_attrs(units="degC") if index == 1 else part
             units = ("days since 1850-01-01", "hours since 1960-03-01", "days since 0001-01-01")[

@@ -76,9 +76,8 @@ def inspect(catalog: str, **given: Any) -> None:
         )
         total += rows["bytes"].sum()
         blocks = f", {rows['blocks'].sum()} blocks" if is_control and opened else ""
-        click.echo(
-            f"{name}: {rows['used'].sum()} of {len(rows)} runs {'used' if opened else 'selected'}{blocks}"
-        )
+        verb = "used" if opened else "selected"
+        click.echo(f"{name}: {rows['used'].sum()} of {len(rows)} runs {verb}{blocks}")
         rows = rows.assign(
             used=rows["used"].map({True: "yes", False: "no"}), bytes=rows["bytes"].map(format_bytes)
         )

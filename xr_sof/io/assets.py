@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from xr_sof.core.sample import Array
 from xr_sof.errors import DataError, ReadError, SofError, listing, unknown
 from xr_sof.reduce.grids import Grid, find_grid
 from xr_sof.reduce.metadata import bounds_name, pick_variable
-from xr_sof.reduce.runs import PIECE_BYTES
+from xr_sof.reduce.runs import steps_per_piece
 from xr_sof.reduce.timeaxis import find_time, read_months
 
 
@@ -110,9 +109,7 @@ def open_asset(
     axes = field.get_axis_num(kept)
     stored = field.encoding.get("shards") or field.encoding.get("chunks")
     stored = stored or field.encoding.get("chunksizes")
-    chunk = stored[axes[0]] if stored else 1
-    chunk_bytes = chunk * math.prod(field.shape) // len(months) * field.dtype.itemsize
     dtype = np.result_type(field.dtype, np.float32)
-    length = chunk * max(PIECE_BYTES // chunk_bytes, 1)
+    length = steps_per_piece(field.nbytes // len(months), stored[axes[0]] if stored else 1)
     asset = Asset(path, label, storage, variable, field.shape, axes, dtype, length)
     return Header(asset, months, calendar, grid, dict(field.attrs))

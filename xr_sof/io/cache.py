@@ -28,9 +28,10 @@ class Cache:
             return Regridded(stored["values"], stored.get("cover"))
         entry = build()
         arrays = {name: value for name, value in entry._asdict().items() if value is not None}
+        arrays |= {"digest": digest, VERSION_KEY: FORMATS["cache entry"]}
         try:
             with atomic(path) as scratch, scratch.open("wb") as file:
-                np.savez(file, digest=digest, **{VERSION_KEY: FORMATS["cache entry"]}, **arrays)
+                np.savez(file, **arrays)
         except OSError as error:
             raise ReadError(
                 f"The cache in {self._folder} cannot be written: {error}. Choose another folder."

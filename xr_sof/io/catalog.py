@@ -55,6 +55,9 @@ def asset_table(catalog: Any, storage_options: dict[str, Any] | None = None) -> 
     if table.empty:
         raise DataError(f"{name} has no rows. If it comes from a search, check the spelling.")
     paths = table[assets.column_name]
+    for column in (*RUN_FACETS, assets.column_name):
+        if (blank := table[column] == "").any():
+            raise DataError(f"{name} has no {column} in row {blank.argmax() + 1}. Fill it in.")
     table[ASSET] = paths.map(lambda path: _located(path, base))
     if assets.format_column_name:
         table[FORMAT] = table[assets.format_column_name]
@@ -95,7 +98,7 @@ def _open_datastore(location: str, storage_options: dict[str, Any] | None) -> An
             spec = json.loads(decode(read_bytes(location, storage_options), location))
             file = spec.get("catalog_file") or ""
             if not file.lower().endswith((".csv", ".csv.gz")):
-                store = esm_datastore(location)
+                store = esm_datastore(location)  # type: ignore[arg-type]
                 store.df  # noqa: B018 (the table is read on first use)
                 return store
             # Read here, because intake-esm guesses the columns' types, prefers a table of that
@@ -121,7 +124,9 @@ def _read_table(location: str, storage_options: dict[str, Any] | None) -> pd.Dat
     )
     if not isinstance(table.index, pd.RangeIndex):
         raise DataError(f"The rows of {location} have more cells than its header. Mend the table.")
-    table = table.rename(columns=str.strip).apply(lambda column: column.str.strip())
+    table = table.rename(columns=lambda name: name.strip().lower()).apply(
+        lambda column: column.str.strip()
+    )
     return table[(table != "").any(axis=1)].reset_index(drop=True)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -16,7 +17,6 @@ from xr_sof.errors import DataError, listing, unknown, warn
 from xr_sof.io.csv_cells import is_date, month_number, parse_date, parse_number
 from xr_sof.io.text import decode
 from xr_sof.reduce.timeaxis import TimeAxis
-from xr_sof.reduce.units import is_known
 
 _TIME_NAMES = ("time", "date", "year")
 
@@ -56,7 +56,7 @@ def read_series(path: Path, column: str | None) -> xr.Dataset:
     stamps = (months - 1970 * 12).astype("datetime64[M]") + np.timedelta64(14 * 86400, "s")
     name = table.header[columns[0]] if len(columns) == 1 else "mean of the realizations"
     attrs = {"long_name": name}
-    if (bracketed := re.search(r"[(\[](.+)[)\]]$", name)) and is_known(bracketed[1]):
+    if bracketed := re.search(r"[(\[](\D.*)[)\]]$", name):
         attrs["units"] = bracketed[1]
     return xr.Dataset({"observed": ("time", values[first], attrs)}, {"time": stamps})
 
@@ -64,9 +64,7 @@ def read_series(path: Path, column: str | None) -> xr.Dataset:
 def _split(text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        rows = [
-            Row(reader.line_num, [cell.strip(" \t\xa0\u200b") for cell in row]) for row in reader
-        ]
+        rows = [Row(reader.line_num, [cell.strip(" \t\u200b") for cell in row]) for row in reader]
     except csv.Error:
         return []
     return [row for row in rows if any(row.cells) and not row.cells[0].startswith("#")]
@@ -81,7 +79,7 @@ def _is_data(row: Row) -> bool:
 
 def _find_table(path: Path) -> Table:
     # Only the header can hold more than ASCII, so a wrong code page cannot change a value.
-    text = decode(path.read_bytes(), path, fallback="cp1252")
+    text = unicodedata.normalize("NFKC", decode(path.read_bytes(), path, fallback="cp1252"))
     splits = [_split(text, separator) for separator in ";\t|, "]
     rows = max(splits, key=lambda rows: sum(map(_is_data, rows[:200])))
     start = next((index for index, row in enumerate(rows) if _is_data(row)), None)

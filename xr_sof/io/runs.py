@@ -109,7 +109,7 @@ def _most_complete(
             opened.append((candidate, sorted(headers, key=lambda header: header.months.min())))
     if not opened:
         raise failures[0]
-    for error in failures:
-        warn(f"Another version or grid of {offer.name} is used instead of this one: {error}")
+    for failure in failures:
+        warn(f"Another version or grid of {offer.name} is used instead of this one: {failure}")
     # max keeps the first of equals, and candidates come newest first.
     return max(opened, key=lambda pair: len(np.unique(np.concatenate([h.months for h in pair[1]]))))

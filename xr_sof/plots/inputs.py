@@ -79,7 +79,7 @@ def region_map(region: Any = None, *, ax: Axes | None = None) -> Axes:
         width = np.interp(
             index, [0, max(len(regions) - 1, 1)], [3.2 if len(regions) > 1 else 1.5, 1]
         )
-        style = {"color": COLOURS[index % len(COLOURS)], "linewidth": width}
+        style: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linewidth": width}
         style["linestyle"] = ("-", "--", ":")[index // len(COLOURS) % 3]
         rings = [shapely.get_coordinates(ring) for ring in shapely.get_parts(one.polygon.boundary)]
         gap = np.full((1, 2), np.nan)

@@ -151,7 +151,7 @@ def _draw(
         value, lower, upper = rows[["value", "lower", "upper"]].to_numpy(float).T
         low, high = lower.clip(bottom + margin / 3), upper.clip(None, top - margin / 3)
         for which, line in ((np.isfinite(upper), "solid"), (np.isinf(upper), "dashed")):
-            ax.vlines(at[which], low[which], high[which], style["color"], line, linewidth=1.4)
+            ax.vlines(at[which], low[which], high[which], style["color"], ls=line, linewidth=1.4)
         for cut, end, head in ((lower < low, low, 7), (upper > high, high, 6)):
             ax.plot(at[cut], end[cut], linestyle="", marker=head, color=style["color"])
         ax.plot(at, value, linestyle="", markersize=4.5, label=literal(name) or None, **style)

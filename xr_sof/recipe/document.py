@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from xr_sof.errors import OptionError, ReadError
+from xr_sof.errors import OptionError, ReadError, SofError
 from xr_sof.io.text import decode
 
 MAX_BYTES = 256 * 1024
@@ -51,7 +51,7 @@ class Document:
         except yaml.MarkedYAMLError as error:
             where = self._at(error.problem_mark)
             raise OptionError(f"{where}: not valid YAML: {error.problem}.") from error
-        except OptionError:
+        except SofError:
             raise
         except (yaml.YAMLError, ValueError) as error:
             raise OptionError(f"{path}: not valid YAML: {error}") from error
@@ -68,7 +68,8 @@ class Document:
         sizes[id(node)] = float("inf")  # until it is known, so that a cycle is refused
         children = node.value
         if isinstance(node, yaml.MappingNode):
-            children, lines = [child for pair in node.value for child in pair], {}
+            children = [child for pair in node.value for child in pair]
+            lines: dict[str, int] = {}
             for key, _ in node.value:
                 if isinstance(key, yaml.ScalarNode):
                     if key.value in lines:

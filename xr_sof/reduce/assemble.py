@@ -86,7 +86,7 @@ def assemble(
     means: list[Means], forced: list[Reduced], control: list[Reduced], _: Any, *, layout: Layout
 ) -> dict[str, Array]:
     """Each list has an entry per window. The last input only makes the cache complete."""
-    out = {
+    out: dict[str, Array] = {
         name: np.full(shape, np.nan if dtype is float else Status.NOT_IN_PERIOD, dtype)
         for name, (shape, dtype) in layout.shapes().items()
     }

@@ -19,7 +19,7 @@ from xr_sof.reduce import pieces as tasks
 from xr_sof.reduce.grids import Grid
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.pieces import Piece, Regridder, Store
-from xr_sof.reduce.runs import PIECE_BYTES, Run
+from xr_sof.reduce.runs import PIECE_BYTES, Run, steps_per_piece
 from xr_sof.reduce.timeaxis import TimeAxis
 
 Key = tuple[Any, ...]
@@ -32,8 +32,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._token = uuid.uuid4().hex
-        self._tasks: dict[Key, Any] = {}
-        self._inputs: list[da.Array] = []
+        self._tasks: dict[Any, Any] = {}
+        self._inputs: list[Any] = []
         self.side_effects: list[Key] = []
 
     def add(self, name: str, function: Callable, *inputs: Any, **constants: Any) -> Key:
@@ -63,7 +63,7 @@ class Graph:
         arrays = {}
         for field, (shape, dtype) in layout.items():
             name = names[field]
-            layer = {(name, *[0] * len(shape)): (partial(_entry, field=field), key)}
+            layer: dict[Any, Any] = {(name, *[0] * len(shape)): (partial(_entry, field=field), key)}
             graph = HighLevelGraph(
                 {**base.layers, name: layer}, {**base.dependencies, name: {shared}}
             )
@@ -96,7 +96,7 @@ def read_pieces(
     elif run.data.chunks is not None:
         edges, chunks = graph.chunks_of(run.data.data)
     else:
-        length = max(PIECE_BYTES // (8 * math.prod(run.data.shape[1:])), 1)
+        length = steps_per_piece(8 * math.prod(run.data.shape[1:]))
         edges = [*range(0, len(steps), length), len(steps)]
 
     located = []

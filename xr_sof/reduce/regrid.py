@@ -14,7 +14,7 @@ from xr_sof.reduce.grids import Grid, unit_vectors
 
 SLIVER = 1e-5  # of a cell's width: an overlap this thin comes from rounded coordinates
 STEPS_AT_ONCE = 8  # few enough for the transposed fields to stay in the processor's cache
-FILL_VALUES = np.float32([-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -32767, -32768])
+FILL_VALUES = np.array([-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -32767, -32768], "f4")
 
 
 class Regridded(NamedTuple):

@@ -18,6 +18,7 @@ from xr_sof.reduce.timeaxis import TimeAxis, find_time, read_months
 READER_KEY = "xr_sof_reader"
 SYNTHETIC_KEY = "synthetic"  # an attribute that labels everything made from the data
 PIECE_BYTES = 32 * 2**20
+PIECE_STEPS = 600  # coarse fields grow when they are regridded, so bytes alone are no limit
 MEMBER_DIMS = (
     *("member_id", "member", "members", "variant_label", "realization", "number", "sample"),
     *("ensemble", "ensemble_member", "ens", "run", "runs", "run_id", "source_id", "model"),
@@ -69,6 +70,11 @@ class Run:
     @property
     def model(self) -> str:
         return self.facets.get("source_id", "")
+
+
+def steps_per_piece(step_bytes: int, stored_chunk: int = 1) -> int:
+    """How many steps one task reads: whole stored chunks, so that none is read twice."""
+    return stored_chunk * max(min(PIECE_BYTES // step_bytes, PIECE_STEPS) // stored_chunk, 1)
 
 
 def as_runs(ensemble: Any, name: str, variable: str | None) -> tuple[list[Run], list[dict]]:
@@ -123,8 +129,9 @@ def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
     for dim in others:
         if data.sizes[dim] > 1 and dim not in MEMBER_DIMS:
             raise DataError(
-                f"{described} has a dimension {dim!r} of length {data.sizes[dim]} that is not time, "
-                "latitude and longitude, or members. Select one value, or rename it to 'member'."
+                f"{described} has a dimension {dim!r} of length {data.sizes[dim]} that is not "
+                "time, latitude and longitude, or members. Select one value, or rename it "
+                "to 'member'."
             )
     reader = item.encoding.get(READER_KEY)
     # Arithmetic and selection keep the encoding but make a new array, which the reader is not.

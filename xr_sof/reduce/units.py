@@ -26,11 +26,7 @@ _UNITS = {name: unit for names, unit in _TABLE.items() for name in names.split()
 
 
 def _plain(units: str) -> str:
-    return re.sub(r"[\s_.*^]", "", units.lower().replace("°", "deg").replace("º", "deg"))
-
-
-def is_known(units: str) -> bool:
-    return _plain(units) in _UNITS
+    return re.sub(r"[\s_.*^]", "", units.lower().replace("°", "deg"))
 
 
 def of_anomalies(units: str) -> str:

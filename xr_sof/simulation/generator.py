@@ -47,7 +47,7 @@ class Setting:
     def fingerprints(self) -> Array:
         """(2, N). The paper gives no spike weights; these reproduce its interval lengths."""
         inside = np.array([np.arange(self.K, 0, -1), np.ones(self.K)])
-        inside /= np.linalg.norm(inside, axis=1, keepdims=True)
+        inside = inside / np.linalg.norm(inside, axis=1, keepdims=True)
         shape = np.hstack([np.sqrt(self.sdp) * inside, np.sqrt(1 - self.sdp) * np.eye(2)])
         total = self.snr * (self.N + sum(STRENGTHS[self.K]))
         return np.sqrt(total * np.array([[1], [2]]) / 3) * shape @ self._basis.T

@@ -50,7 +50,7 @@ def run_study(
     rows = []
     for setting, done in zip(settings, compute(batches, "Simulating", progress), strict=True):
         for method, fits in zip(methods, np.concatenate(done).swapaxes(0, 1), strict=True):
-            scores = score(*fits.swapaxes(0, 1))
+            scores = score(fits.swapaxes(0, 1))
             scores["coverage"] *= 100
             scores["coverage_error"] *= 100
             for index in range(2):
