@@ -54,9 +54,9 @@ def write_archive(
                     values = fields(
                         [index, member, first], first + np.arange(840) / 12, grid, experiment
                     )
-                    name = f"tas_Amon_SYNTH-{member % 10}_{experiment}_r{member + 1}i1p1f1_gn_{first}.nc"
+                    name = f"SYNTH-{member % 10}_{experiment}_r{member + 1}i1p1f1_gn_{first}"
                     ds = monthly_dataset("tas", values, first, "noleap", grid)
-                    ds.to_netcdf(folder / name, encoding={"tas": storage})
+                    ds.to_netcdf(folder / f"tas_Amon_{name}.nc", encoding={"tas": storage})
         xr_sof.write_catalog(folder)
     return folder / "catalog.json"
 

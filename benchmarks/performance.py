@@ -197,7 +197,8 @@ def full_size(_: Path) -> None:
 
 
 def importing(_: Path) -> None:
-    code = "from time import perf_counter as t; a = t(); import xarray; b = t(); import xr_sof; print(t() - b, b - a)"
+    code = "from time import perf_counter as t; a = t(); import xarray; b = t(); "
+    code += "import xr_sof; print(t() - b, b - a)"
     runs = [subprocess.check_output([sys.executable, "-c", code]).split() for _ in range(7)]
     ours, theirs = np.median(np.array(runs, float), 0)
     report("import xr_sof, after xarray / import xarray", ours, theirs, "at most 0.2")

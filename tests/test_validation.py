@@ -7,7 +7,7 @@ import xr_sof
 from xr_sof.cases import Cases
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
-from xr_sof.scores import score
+from xr_sof.core.scores import score
 
 
 def test_nothing_of_the_held_out_model_reaches_a_trial_but_its_noise():

@@ -6,7 +6,6 @@ This works on bare arrays, because xarray's own indexing would cost more than a 
 from __future__ import annotations
 
 import itertools
-import json
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,7 @@ from xr_sof.core.sample import Array, Sample, make_sample
 from xr_sof.errors import DataError, OptionError, listing, unknown
 from xr_sof.formats import VERSION_KEY, kind_of
 from xr_sof.reduce.options import named_periods
-from xr_sof.reduce.screening import Status, left_out_entries
+from xr_sof.reduce.screening import Status
 
 CASE_DIMS = ("method", "region", "period")
 _REQUIRED = {"obs": (), "fingerprint": ("forcing",), "control": ("block",)}
@@ -117,11 +116,9 @@ class Cases:
     def __init__(self, problem: xr.Dataset, region: Any = None, period: Any = None) -> None:
         kind_of(problem, "problem")
         if region is not None:
-            problem = _select(problem, "region", region)
+            problem = _select_regions(problem, region)
         if period is not None and "window" in problem.dims:
-            labels, listed = named_periods(period)
-            problem = _select(problem, "window", [*labels] if listed else next(iter(labels)))
-            period = None
+            problem, period = _select_windows(problem, period), None
         for dim in ("forcing", "period"):
             if dim in problem.coords and dim not in problem.dims:
                 problem = _restore_dim(problem, dim)
@@ -170,38 +167,6 @@ class Cases:
             stated = np.diff(np.sort(years)).min()
         return int(stated or 1)
 
-    def known_left_out(self) -> list[dict[str, str]]:
-        """The runs whose coordinates alone ruled them out."""
-        left_out = json.loads(self.problem.attrs.get("runs_left_out", "[]"))
-        if "window" in self.problem.coords:
-            windows = self._labels("window")
-            left_out = [e for e in left_out if "period" not in e or e["period"] in windows]
-        return left_out
-
-    def runs(self) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
-        """The runs used, by ensemble, and those left out with their reasons."""
-        used: dict[str, dict[str, None]] = {}
-        left_out = self.known_left_out()
-        if not {"run_status", "block_status"} <= set(self.problem.variables):
-            return {}, left_out
-        for case, where in zip(self, self.where(), strict=True):
-            names = case.get("run_name", "run"), case.get("block_run", "block")
-            ensembles = case.get("run_ensemble", "run"), np.full(len(names[1]), "control")
-            status = case.get("run_status", "run"), case.get("block_status", "block")
-            counts = case.get("run_weight", "forcing", "run").any(0), status[1] == Status.USED
-            label = {"period": where["period"]} if "window" in self._split else {}
-            for i, subject in enumerate(("", "a block ")):
-                for ensemble, name in zip(
-                    ensembles[i][counts[i]], names[i][counts[i]], strict=True
-                ):
-                    used.setdefault(str(ensemble), {})[str(name)] = None
-                for ensemble in np.unique(ensembles[i]):
-                    own = ensembles[i] == ensemble
-                    for entry in left_out_entries(names[i][own], status[i][own], subject):
-                        entry = {"ensemble": str(ensemble), **entry, **label}
-                        left_out += [entry] * (entry not in left_out)
-        return {ensemble: list(names) for ensemble, names in used.items()}, left_out
-
     def _labels(self, dim: str) -> list[str]:
         variable = self.problem.variables.get(dim)
         values = np.arange(self.problem.sizes[dim]) if variable is None else variable.values
@@ -228,6 +193,9 @@ class Cases:
         if years is None:
             raise OptionError("period=... needs a problem whose `period` coordinate holds years.")
         start, end = years.min() - size + 1, years.max()
+        if "window_end" in self.problem.coords:
+            start = max(start, self.problem["window_start"].item())
+            end = min(end, self.problem["window_end"].item())
         if first < start or last > end or (first - start) % size or (end - last) % size:
             raise OptionError(
                 f"The period {first}-{last} lies outside the problem's {start}-{end} or cuts its "
@@ -236,16 +204,35 @@ class Cases:
         return (first <= years) & (years <= last)
 
 
-def _select(problem: xr.Dataset, dim: str, wanted: Any) -> xr.Dataset:
-    present = np.atleast_1d(problem[dim].values).tolist() if dim in problem.coords else []
+def _select_regions(problem: xr.Dataset, wanted: Any) -> xr.Dataset:
+    present = np.atleast_1d(problem["region"].values).tolist() if "region" in problem.coords else []
     listed = isinstance(wanted, list | tuple)
     for name in wanted if listed else [wanted]:
         if name not in present:
-            kind = "period" if dim == "window" else dim
-            raise OptionError(unknown(f"{kind} of this problem", name, present))
+            raise OptionError(unknown("region of this problem", name, present))
     return (
-        problem.sel({dim: list(wanted) if listed else wanted}) if dim in problem.dims else problem
+        problem.sel(region=list(wanted) if listed else wanted)
+        if "region" in problem.dims
+        else problem
     )
+
+
+def _select_windows(problem: xr.Dataset, period: Any) -> xr.Dataset:
+    """Match by years, whatever the labels."""
+    periods, listed = named_periods(period)
+    spans = list(
+        zip(
+            problem["window_start"].values.tolist(),
+            problem["window_end"].values.tolist(),
+            strict=True,
+        )
+    )
+    for years in periods.values():
+        if years not in spans:
+            raise OptionError(unknown("period of this problem", years, spans))
+    problem = problem.isel(window=[spans.index(years) for years in periods.values()])
+    problem = problem.assign_coords(window=list(periods))
+    return problem if listed else problem.isel(window=0)
 
 
 def _restore_dim(problem: xr.Dataset, dim: str) -> xr.Dataset:

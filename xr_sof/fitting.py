@@ -15,7 +15,7 @@ from xr_sof.core.sample import check_size
 from xr_sof.errors import OptionError, warn
 from xr_sof.execution import compute, has_cluster
 from xr_sof.formats import stamp
-from xr_sof.problem import to_json
+from xr_sof.records import left_out_in_advance, runs_of, to_json
 from xr_sof.reduce.plan import describe
 from xr_sof.reduce.runs import SYNTHETIC_KEY
 
@@ -39,10 +39,10 @@ def load(cases: Cases, options: Options, progress: bool) -> None:
     if all(variable.chunks is None for variable in problem.variables.values()):
         return
     check_size(int(np.prod(cases.feature_shape)), problem.sizes["block"])
-    known = len(cases.known_left_out())
+    known = len(left_out_in_advance(problem))
     cases.problem = compute(problem, "Reducing", progress)
     # Warnings that are raised on a worker do not always reach the user.
-    if has_cluster() and (found := cases.runs()[1][known:]):
+    if has_cluster() and (found := runs_of(cases)[1][known:]):
         warn(f"Left out: {describe(found, 40)}.")
 
 
@@ -68,7 +68,7 @@ class Fits:
         options, given = self._options, self._cases.problem.attrs
         record = vars(options) | {"method": self._labels["method"]}
         record["multipliers"] = multipliers or options.multipliers
-        used, left_out = self._cases.runs()
+        used, left_out = runs_of(self._cases)
         return {
             **stamp(kind),
             "calibrate": int(options.calibrate),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from typing import Any
 
@@ -12,10 +11,11 @@ import xarray as xr
 from xr_sof.errors import OptionError, unknown
 from xr_sof.formats import stamp
 from xr_sof.io.cache import Cache
+from xr_sof.records import to_json
 from xr_sof.reduce.assemble import DIMS, Layout
 from xr_sof.reduce.options import REDUCTION_NAMES, Reduction
 from xr_sof.reduce.pipeline import reduce_arrays
-from xr_sof.reduce.plan import Plan, make_plan
+from xr_sof.reduce.plan import Plan, cautions, make_plan
 from xr_sof.reduce.runs import SYNTHETIC_KEY
 from xr_sof.reduce.screening import Status
 from xr_sof.reduce.units import of_anomalies
@@ -88,15 +88,13 @@ def make_problem(
         "window": plan.windows_listed,
         "box": plan.obs.grid is not None,
     }
-    problem = problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
-    return problem if plan.windows_listed else problem.drop_vars("window")
+    return problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
 
 
 def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
     coords: dict[str, Any] = {
         "forcing": [signal.name for signal in plan.signals],
         "period": ("period", layout.periods, {"long_name": "last year of the mean"}),
-        "window": [window.label for window in plan.windows],
         "run_name": ("run", layout.runs.name),
         "run_ensemble": ("run", layout.runs.ensemble),
         "run_source_id": ("run", layout.runs.model),
@@ -104,6 +102,10 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
     }
     if (models := layout.blocks.model).tolist() != [""] * len(models):
         coords["source_id"] = ("block", np.where(models == "", "unlabelled", models))
+    if plan.windows_listed:
+        coords["window"] = [window.label for window in plan.windows]
+        coords["window_start"] = ("window", [window.years[0] for window in plan.windows])
+        coords["window_end"] = ("window", [window.years[1] for window in plan.windows])
     if plan.regions:
         coords["region"] = [region.name for region in plan.regions]
     if plan.obs.grid is not None:
@@ -124,15 +126,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),
         "runs_left_out": to_json(plan.left_out),
+        "warnings": to_json(cautions(plan)),
         "inputs": to_json(assets),
         **({SYNTHETIC_KEY: "yes"} if any(run.synthetic for run in runs) else {}),
     }
-
-
-def to_json(value: Any) -> str:
-    """netCDF attributes cannot nest, so structured ones are JSON text."""
-
-    def plain(item: Any) -> Any:
-        return item.tolist() if hasattr(item, "tolist") else list(item)
-
-    return json.dumps(value, default=plain)

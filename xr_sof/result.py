@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,8 @@ from xr_sof.core.options import OPTION_NAMES, Options, ReusedMultipliers
 from xr_sof.errors import DataError, OptionError, unknown, warn
 from xr_sof.fitting import Fits, load, options_by_method, place
 from xr_sof.formats import kind_of
-from xr_sof.problem import DATA_OPTIONS, make_problem, to_json
+from xr_sof.problem import DATA_OPTIONS, make_problem
+from xr_sof.records import to_json
 
 # name: dimensions, long name
 _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
@@ -111,7 +113,7 @@ def fit_problem(
             messages += [place(where, fits.dims) + text for text in estimates[-1].warnings]
             fields = np.vstack([case.obs(), case.features("fingerprint", "forcing")])
             series.append(case.area_mean(fields))
-    messages = _merged(messages, len(estimates))
+    messages = json.loads(problem.attrs.get("warnings", "[]")) + _merged(messages, len(estimates))
     for message in messages:
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")

@@ -12,10 +12,10 @@ from xr_sof.core.estimator import fit_sample
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options, is_count
 from xr_sof.core.sample import Array, Sample
+from xr_sof.core.scores import score
 from xr_sof.errors import DataError, OptionError
 from xr_sof.execution import track
 from xr_sof.fitting import Fits, load, options_by_method, place
-from xr_sof.scores import score
 
 TEST_LEVEL = 0.05
 _LONG_NAMES = {

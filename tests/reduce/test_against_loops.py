@@ -176,7 +176,8 @@ def test_monthly_and_annual_inputs_mix():
     obs, run, control = field(0), field(1), field(2, 1, 40)
     monthly = reduce(run, control, obs, detrend=False)
     assert_same(reduce(run, control, annual(obs), detrend=False), monthly)
-    assert_same(reduce(annual(run), annual(control), obs, detrend=False), monthly)
+    with pytest.warns(xr_sof.SofWarning, match="has annual runs"):
+        assert_same(reduce(annual(run), annual(control), obs, detrend=False), monthly)
 
 
 def test_winter_takes_december_from_the_year_before():
@@ -243,4 +244,7 @@ def test_listed_regions_and_periods_equal_separate_fits():
                     together[name].sel(region=region, period=label), alone[name], rtol=1e-6
                 )
                 np.testing.assert_allclose(picked[name], alone[name], rtol=1e-6)
+    assert problem.sof.fit(region="NH", period=(1956, 1970)).upper == together.upper[1, 0]
+    with pytest.raises(xr_sof.OptionError, match="outside the problem's 1956-1970"):
+        problem.sel(window="early").sof.fit(period=(1956, 1975))
     assert problem.n_runs.values.tolist() == [[pytest.approx(3)], [2]]

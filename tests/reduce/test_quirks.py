@@ -1,5 +1,7 @@
 """What real runs look like once they are in memory."""
 
+import re
+
 import cftime
 import numpy as np
 import pandas as pd
@@ -165,9 +167,18 @@ def test_a_wrong_member_is_refused_by_name(damage, message):
         reduce([field(1), field(2), damage(field(3))])
 
 
-def test_a_whole_ensemble_of_the_wrong_size_gets_a_warning():
-    with pytest.warns(xr_sof.SofWarning, match="anomalies of F are 0.00"):
-        reduce(field(1) / 1000)
+@pytest.mark.parametrize(
+    ("run", "control", "message"),
+    [
+        (field(1) / 1000, field(2, 1, 600), "anomalies of F are 0.00"),
+        (field(1) * 1e4, field(2, 1, 600), r"anomalies of F are \S+ times"),
+        (field(1), [field(seed) for seed in range(2, 32)], "removes about 100% of the variance"),
+    ],
+)
+def test_what_would_spoil_a_fit_stays_in_its_warnings(run, control, message):
+    with pytest.warns(xr_sof.SofWarning):
+        result = reduce(run, control).sof.fit()
+    assert re.search(message, result.attrs["warnings"])
 
 
 def test_observations_that_are_not_anomalies_from_the_baseline():

@@ -14,7 +14,7 @@ from scipy.special import ndtri, stdtrit
 from xr_sof.core import crossfit, residuals, solver
 from xr_sof.core.methods import Weighting, choose_weighting
 from xr_sof.core.options import Options, ReusedMultipliers
-from xr_sof.core.sample import Array, Sample, make_sample
+from xr_sof.core.sample import Array, Sample, make_sample, odd_sizes
 from xr_sof.errors import DataError, warn
 
 MIN_BLOCKS = 5
@@ -134,7 +134,7 @@ def fit_weighted(sample: Sample, weighting: Weighting, options: Options) -> Esti
 
     solution = solver.solve(moments, s2_x, alpha)
     beta = weighting.unmix @ solution.beta
-    warnings = []
+    warnings = odd_sizes(sample)
     # Without calibration, a multiplier from weights that saw no signal cannot be trusted either.
     bounded = solution.bounded and (options.calibrate or weighting.saw_signal)
     if bounded:

@@ -155,3 +155,22 @@ def _check_values(sample: Sample) -> None:
             "The control blocks are constant, so they say nothing of internal variability. "
             "Pass runs that vary."
         )
+
+
+def odd_sizes(sample: Sample) -> list[str]:
+    """Warnings about arrays that cannot be in the control blocks' units.
+
+    Anything that holds internal variability is at least about as large as its share of it, and
+    no forced change is hundreds of times larger.
+    """
+    control = np.vdot(sample.control, sample.control) / len(sample.control)
+    ratios = np.sqrt(np.append(sample.y @ sample.y, (sample.x**2).sum(0)) / control)
+    shares = np.sqrt(np.append(1, sample.d.diagonal()))
+    return [
+        f"The anomalies of {name} are {ratio:.3g} times as large as those of the control blocks. "
+        "Check the units."
+        for name, ratio, share in zip(
+            ("the observations", *sample.names), ratios, shares, strict=True
+        )
+        if ratio > 500 or 0 < ratio < share / 50
+    ]

@@ -13,7 +13,7 @@ from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.plan import CONTROL, Plan, describe, report_left_out
 from xr_sof.reduce.regions import Boxes
-from xr_sof.reduce.screening import Status, compare_with_control, left_out_entries, screen, size
+from xr_sof.reduce.screening import Status, left_out_entries, screen, size
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.
 DIMS = {
@@ -100,8 +100,6 @@ def assemble(
         values, status = _screened(features, layout.blocks, blocks, obs, layout.strict)
         out["block_status"][w, blocks] = status
         out["control"][:, blocks[:, None], rows] = by_region(values)
-        control_size = size(values[status == Status.USED])
-        compare_with_control("the observations", size(obs), control_size)
 
         members, run_status = np.full((len(runs.name), *obs.shape), np.nan), out["run_status"][w]
         for ensemble in dict.fromkeys(runs.ensemble.tolist()):
@@ -109,7 +107,6 @@ def assemble(
             features = [forced[w][index][0] for index in chosen]
             values, status = _screened(features, runs, chosen, obs, layout.strict)
             members[chosen], run_status[chosen] = values, status
-            compare_with_control(ensemble, size(values[status == Status.USED]), control_size)
 
         usable = run_status == Status.USED
         weights = np.array(

@@ -49,7 +49,7 @@ class Means:
     def of_run(self, values: Array, label: str, first_year: int) -> Array | None:
         """The run's features, or None if it has whole time steps without a value."""
         if len(self._mask[0]) == 1:
-            values = values.mean(1, keepdims=True)
+            values = values.mean(1, float, keepdims=True)
         features = self._apply(values, centre=True)
         if (np.isnan(features) == np.isnan(self.area)).all():
             return features

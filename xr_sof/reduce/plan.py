@@ -63,6 +63,24 @@ class Plan:
     left_out: list[dict[str, str]] = field(default_factory=list)
 
 
+def cautions(plan: Plan) -> list[str]:
+    """What every fit of this problem should warn of."""
+    # Detrending a run takes this share of a block's own trend variance, for white noise.
+    lost = [
+        (window.n_years * use.run.time.per_year / (np.ptp(use.run.time.steps) + 1)) ** 3
+        for use in plan.control
+        for window, starts in zip(plan.windows, use.starts, strict=True)
+        for _ in starts
+    ]
+    if not plan.options.detrend or np.mean(lost) < 0.25:
+        return []
+    return [
+        "The control runs are barely longer than one block, so removing their drift also removes "
+        f"about {np.mean(lost):.0%} of the variance of natural trends, and the intervals are too "
+        "short. Use longer control runs, or detrend=False if they do not drift."
+    ]
+
+
 def make_plan(obs: Any, forcings: Any, control: Any, options: Reduction) -> Plan:
     if not (
         isinstance(forcings, Mapping) and forcings and all(isinstance(k, str) for k in forcings)
@@ -86,8 +104,13 @@ def make_plan(obs: Any, forcings: Any, control: Any, options: Reduction) -> Plan
             warn(f"The ensemble {name!r} is in no sum of `combine`, so it is not used.")
     plan.control = _uses(plan, CONTROL, control, is_control=True)
 
+    ensembles, models = np.array([(use.ensemble, use.run.model) for use in plan.forced]).T
     n_cells = boxes.areas.shape[1]
     for index, window in enumerate(windows):
+        for signal in signals:  # fail now, not after hours of reading
+            signal.run_weights(
+                ensembles, models, np.array([bool(u.starts[index]) for u in plan.forced])
+            )
         n_blocks = sum(len(use.starts[index]) for use in plan.control)
         check_size(len(window.last_years) * sum(boxes.counts), n_blocks)
         if window.n_years * len(window.season) * n_cells > MAX_BLOCK_VALUES:
@@ -158,7 +181,7 @@ def _uses(plan: Plan, name: str, ensemble: Any, *, is_control: bool) -> list[Use
         verdicts = [verdict(run, window, is_control=is_control) for window in plan.windows]
         for window, (_, reason) in zip(plan.windows, verdicts, strict=True):
             if reason:
-                where = {"period": window.label} if plan.windows_listed else {}
+                where = {"period": "{}-{}".format(*window.years)} if plan.windows_listed else {}
                 unusable.append({"run": run.name, "reason": reason, **where})
         if any(starts for starts, _ in verdicts):
             _check_grid(run, plan)
@@ -172,6 +195,11 @@ def _uses(plan: Plan, name: str, ensemble: Any, *, is_control: bool) -> list[Use
                 f"{', so there are too few control blocks' if is_control else ''}: "
                 f"{describe(unusable, 5)}. Choose a period within the data."
             )
+    if any(use.run.time.per_year < plan.obs.time.per_year for use in uses):
+        warn(
+            f"{name!r} has annual runs but the observations are monthly, so each month of such a "
+            "run takes its year's value before the observations' mask is applied."
+        )
     report_left_out(name, unusable, plan.options.strict)
     if passed_over and not hasattr(ensemble, "left_out"):
         report_left_out(name, passed_over, plan.options.strict)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -12,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from xr_sof.core.sample import Array
-from xr_sof.errors import DataError, OptionError, listing, unknown, warn
+from xr_sof.errors import DataError, OptionError, ReadError, listing, unknown, warn
 from xr_sof.reduce.grids import Grid, wrap
 
 # abbreviation: name, (west, south, east, north), box size (longitude, latitude)
@@ -43,7 +44,7 @@ class Region:
         west, _, east, _ = self.polygon.bounds
         lon = wrap(lon) if east <= 180 else (lon - west) % 360 + west
         outline = regionmask.Regions([self.polygon], overlap=False)
-        with np.errstate(all="ignore"), _quiet_about_empty_masks():
+        with warnings.catch_warnings(action="ignore"):  # an empty mask is an error below
             # regionmask nudges points on the map's own edge inwards only where it wraps them.
             mask = outline.mask(lon[None], lat[None], wrap_lon=None if east <= 180 else False)
         inside = mask.notnull().values[0]
@@ -53,12 +54,6 @@ class Region:
                 f"{self.polygon.bounds} (west, south, east, north). Enlarge it, or use finer data."
             )
         return inside
-
-
-def _quiet_about_empty_masks() -> Any:
-    import warnings
-
-    return warnings.catch_warnings(action="ignore", category=UserWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +145,10 @@ def _named(text: str) -> tuple[str, Any]:
     if family not in FAMILIES:
         raise OptionError(unknown("family of regions", family, FAMILIES))
     regions = getattr(regionmask.defined_regions, family)
-    regions = regions.all if family == "ar6" else regions
+    try:
+        regions = regions.all if family == "ar6" else regions
+    except OSError as error:
+        raise ReadError(f"regionmask could not download the AR6 regions: {error}") from error
     if name not in regions.abbrevs:
         raise OptionError(unknown(f"{family} region", name, regions.abbrevs))
     return text, regions[name].polygon

@@ -11,7 +11,6 @@ from xr_sof.core.sample import Array
 from xr_sof.errors import DataError, warn
 
 MAX_RATIO = 50  # real runs of one experiment differ in size by a factor of a few
-MAX_SIGNAL_RATIO = 500  # forced change against internal variability
 
 
 class Status(IntEnum):
@@ -67,15 +66,6 @@ def _check_sizes(sizes: dict[str, float]) -> None:
                 f"{sizes[typical]:.3g} for {typical} of the same ensemble{constant}. Check its "
                 "units and values, or leave it out."
             )
-
-
-def compare_with_control(name: str, own_size: float, control_size: float) -> None:
-    """Anything with internal variability is at least about as large as the control blocks."""
-    if own_size and control_size and not 1 / MAX_RATIO < own_size / control_size < MAX_SIGNAL_RATIO:
-        warn(
-            f"The anomalies of {name} are {own_size / control_size:.3g} times as large as those "
-            "of the control runs. Check the units."
-        )
 
 
 def left_out_entries(names: Array, status: Array, subject: str = "") -> list[dict[str, str]]:

@@ -59,6 +59,10 @@ class Window:
         )
 
     @property
+    def years(self) -> tuple[int, int]:
+        return self.first_year + self.period.start, self.first_year + self.period.stop - 1
+
+    @property
     def last_years(self) -> Array:
         """The label of each mean."""
         ends = np.arange(self.period.start, self.period.stop, self.years_per_mean)

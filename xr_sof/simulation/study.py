@@ -18,10 +18,10 @@ from xr_sof.core.estimator import Estimate, fit_sample, fit_weighted
 from xr_sof.core.methods import choose_weighting
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Array, Sample
+from xr_sof.core.scores import score
 from xr_sof.errors import OptionError, unknown
 from xr_sof.execution import compute
 from xr_sof.files import atomic
-from xr_sof.scores import score
 from xr_sof.simulation.generator import Setting
 
 STUDY_METHODS = ("sof", "rof", "eof", "oracle", "sof-calibrated")

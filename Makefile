@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs bench
+
+demo: .venv/with-distributed
+	$(BIN)/xr-sof demo
+
+test: .venv/with-test
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/with-dev
+	$(BIN)/mkdocs build --strict
+
+bench: .venv/with-dev
+	$(BIN)/python benchmarks/performance.py $(ONLY)
+
+.PRECIOUS: .venv/with-%
+.venv/with-%: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
