@@ -28,6 +28,7 @@ from threadpoolctl import threadpool_limits
 
 import xr_sof
 from xr_sof.reduce.grids import regular_grid
+from xr_sof.reduce.regrid import regrid
 
 PERIODS = [(1951, year) for year in (1990, 1995, 2000, 2005, 2010, 2020)]
 
@@ -122,6 +123,19 @@ def files(scratch: Path) -> None:
     report("Plain xarray / files to a result", plain, one, "at least 4")
 
 
+def regridding(_: Path) -> None:
+    import xarray_regrid  # noqa: F401 (registers its accessor)
+
+    run, target = inputs.lazy_run(0, 1, 70, "piControl").compute(), regular_grid(36, 72)
+    wanted = xr.Dataset(coords={"lat": target.lat, "lon": target.lon})
+    ours, theirs = best_times(
+        lambda: regrid(run.values, regular_grid(144, 192, 0), target, ""),
+        lambda: run.regrid.conservative(wanted, latitude_coord="lat").values,
+        repeats=5,
+    )
+    report("xarray-regrid / our regridding", theirs, ours, "above 1, or ours should go")
+
+
 def _measure_archive(catalog: Path, warm_up: Path) -> tuple[float, float]:
     obs = inputs.observations()
     from_files(warm_up, obs)
@@ -205,7 +219,7 @@ def importing(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {job.__name__: job for job in (importing, fit, wide, files, growth, full_size)}
+    benchmarks = {job.__name__: job for job in (importing, fit, wide, regridding, files, growth, full_size)}
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}.")
     _one_quiet_thread()

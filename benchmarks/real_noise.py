@@ -62,6 +62,19 @@ def altered(problem: xr.Dataset, multipliers: object) -> None:
         )
 
 
+def recentred(problem: xr.Dataset) -> None:
+    """The control blocks of this problem are not anomalies from the baseline, as the rest is."""
+    names = ["obs", "fingerprint", "control"]
+    in_baseline = problem[names].sel(period=slice(1970, 1990)).mean("period")
+    print({name: float(np.sqrt((in_baseline[name] ** 2).mean())) for name in names})
+    centred = problem.assign(problem[names] - in_baseline).drop_sel(period=1970)
+    for data in (problem, centred):
+        for calibrate in (True, False):
+            print(data.sof.fit(calibrate=calibrate).sof.summary())
+    for calibrate in (True, False):
+        print(centred.sof.validate(calibrate=calibrate, progress=False).sof.summary())
+
+
 def global_means(catalog: str, observations: str) -> None:
     obs = xr_sof.open_observations(observations)
     keywords = fit_keywords(xr_sof.open_runs(catalog, list(TRENDS)))
@@ -89,3 +102,4 @@ if __name__ == "__main__":
         held_out("to 1990", globe.sel(period=slice(None, 1990)))
         for given in ("estimate", 1):
             altered(globe, given)
+        recentred(globe)

@@ -1,10 +1,10 @@
 format_version: 1
 
 documentation:
-  title: The IPCC retrospective on real, already reduced data (a 1 MB download)
+  title: The IPCC retrospective on real, already reduced data
   description: >-
     Section 6.2 of Li and Li on the reduced global problem of the R package dacc, with calibrated
-    SOF beside it. It needs no archive.
+    SOF beside it. It needs a 1 MB download and no archive.
 
 diagnostics:
   retrospective:

@@ -33,6 +33,7 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     It has 13 five-year means of 54 boxes, the fingerprints GHG, AER, NAT and ANT, and 181 control
     blocks of CMIP6. ANT is the sum of GHG and AER, so select the forcings to fit. The data are
     `globalDat` of the R package dacc (Li, Chen and Yan; GPL 3 or later), a 1 MB download.
+    Their control blocks, unlike the rest, are not centred on 1961-1990.
 
     Args:
         path: A local copy of `globalDat.rdata`, instead of the download.

@@ -26,6 +26,12 @@ def undecoded(run):
     )
 
 
+def known_by_units_alone(run):
+    run = undecoded(run).rename(time="T", lat="Y", lon="X")
+    run["Y"].attrs["units"], run["X"].attrs["units"] = "degree_N", "degreesE"
+    return run
+
+
 def with_bounds(run):
     edges = {"lat_bnds": LAT[:, None] + [22.5, -22.5], "lon_bnds": (LON[:, None] + [-30, 30]) % 360}
     ds = run.to_dataset().assign({name: ((name[:3], "bnds"), v) for name, v in edges.items()})
@@ -55,6 +61,7 @@ SPELLINGS = {
     "rolled": lambda run: run.roll(lon=2, roll_coords=True),
     "latitude": lambda run: run.rename(lat="latitude", lon="longitude"),
     "y": lambda run: run.rename(lat="y", lon="x"),
+    "known by units alone": known_by_units_alone,
     "bounds along time": with_bounds,
     "transposed": lambda run: run.transpose("lon", "time", "lat"),
     "height and dcpp": lambda run: run.assign_coords(height=2.0).expand_dims(

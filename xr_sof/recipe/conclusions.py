@@ -65,7 +65,7 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
             return f"every {kind}"
         if (~which).sum() < which.sum() / 2:
             return f"every {kind} but {listing(places[~which], 50)}"
-        return listing(places[which], 50)
+        return f"{listing(places[which], 50)} only"
 
     parts = [f"{subject} is detected in {among(detected) if detected.any() else f'no {kind}'}."]
     for which, text in (

@@ -53,7 +53,11 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
     if outcome is None:
         return section
     lead, left_out = leading(outcome.results), provenance.left_out(outcome)
-    cautions = [note for name in lead for note in summary.cautions(outcome.results[name])]
+    cautions = [
+        f"In the fit “{outcome.labels[name]}”: " * (len(lead) > 1) + note
+        for name in lead
+        for note in summary.cautions(outcome.results[name])
+    ]
     # Warnings about the data qualify the conclusions as much as those of the leading fits do.
     of_fits = {note for result in outcome.results.values() for note in summary.cautions(result)}
     cautions += [w for w in task.warnings if w not in of_fits and not w.startswith("Left out")]

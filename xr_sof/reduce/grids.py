@@ -120,6 +120,8 @@ def find_grid(ds: xr.Dataset, variable: str, time_dim: Hashable, label: str) -> 
 
 def _find_axis(ds: xr.Dataset, axis: str, space: list[Hashable]) -> Hashable | None:
     units, names = _AXES[axis]
+    direction = units.removeprefix("degrees_")
+    spellings = f"degrees?_?({direction}|{direction[0].upper()})"  # all six that CF allows
     bounds = {bounds_name(ds, name) for name in ds.variables}
     usable = {
         name: variable.attrs
@@ -127,7 +129,7 @@ def _find_axis(ds: xr.Dataset, axis: str, space: list[Hashable]) -> Hashable | N
         if name not in bounds and set(variable.dims) & set(space)
     }
     for name, attrs in usable.items():
-        if attrs.get("standard_name") == axis or attrs.get("units") == units:
+        if attrs.get("standard_name") == axis or re.fullmatch(spellings, str(attrs.get("units"))):
             return name
     by_name = (name for name in names if name in usable)
     return next((n for n in by_name if "deg" in usable[n].get("units", "deg").lower()), None)

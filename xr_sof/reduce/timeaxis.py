@@ -48,6 +48,7 @@ def find_time(ds: xr.Dataset, label: str) -> tuple[Hashable, Hashable]:
         if name in vectors:
             attrs = vectors[name].attrs
             marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+            marked |= " since " in str({**vectors[name].encoding, **attrs}.get("units"))
             if name in ("time", "year") or marked or vectors[name].dtype.kind == "M":
                 return name, vectors[name].dims[0]
     raise DataError(
