@@ -67,7 +67,10 @@ def _lazy_chunk(years: Array, seed: int, grid: Grid, experiment: str) -> Array:
 
 def lazy_run(seed: int, first: int, n_years: int, experiment: str) -> xr.DataArray:
     """A monthly 144 x 192 run that exists only while a chunk of it is in use."""
-    grid, years = regular_grid(144, 192, 0), first + (np.arange(12 * n_years) + 0.5) / 12
+    grid, years = (
+        regular_grid(144, 192, (0, -90, 360, 90)),
+        first + (np.arange(12 * n_years) + 0.5) / 12,
+    )
     time = da.from_array(years, chunks=240)
     values = time.map_blocks(
         _lazy_chunk,

@@ -101,7 +101,9 @@ def fit(_: Path) -> None:
 def files(scratch: Path) -> None:
     from plain_xarray import reduce_folder
 
-    catalog = inputs.write_archive(scratch / "fine", regular_grid(144, 192, 0), 2, 2, 420, True)
+    catalog = inputs.write_archive(
+        scratch / "fine", regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 420, True
+    )
     obs = inputs.observations()
 
     def read() -> None:
@@ -129,7 +131,7 @@ def regridding(_: Path) -> None:
     run, target = inputs.lazy_run(0, 1, 70, "piControl").compute(), regular_grid(36, 72)
     wanted = xr.Dataset(coords={"lat": target.lat, "lon": target.lon})
     ours, theirs = best_times(
-        lambda: regrid(run.values, regular_grid(144, 192, 0), target, ""),
+        lambda: regrid(run.values, regular_grid(144, 192, (0, -90, 360, 90)), target, ""),
         lambda: run.regrid.conservative(wanted, latitude_coord="lat").values,
         repeats=5,
     )
@@ -146,7 +148,9 @@ def _measure_archive(catalog: Path, warm_up: Path) -> tuple[float, float]:
 def growth(scratch: Path) -> None:
     sizes = {"usual": (4, 2, 420), "the runs": (40, 20, 420), "the control length": (4, 2, 4200)}
     catalogs = {
-        name: inputs.write_archive(scratch / name, regular_grid(36, 48, 0), *size, False)
+        name: inputs.write_archive(
+            scratch / name, regular_grid(36, 48, (0, -90, 360, 90)), *size, False
+        )
         for name, size in sizes.items()
     }
     measured = {
@@ -219,7 +223,9 @@ def importing(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {job.__name__: job for job in (importing, fit, wide, regridding, files, growth, full_size)}
+    benchmarks = {
+        job.__name__: job for job in (importing, fit, wide, regridding, files, growth, full_size)
+    }
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}.")
     _one_quiet_thread()

@@ -72,3 +72,17 @@ def test_each_figure_takes_and_returns_axes_and_has_units(ax, draw, source, ylab
 def test_a_figure_of_one_fit_asks_for_a_selection(ax):
     with pytest.raises(xr_sof.OptionError, match=r"\.sel\(\{'method': 'sof'\}\)"):
         plots.spectrum(toy_problem().sof.fit(method=["sof", "eof"]), ax=ax)
+
+
+def test_what_differs_between_results_goes_in_the_legend(ax):
+    result = toy_problem().sof.fit()
+    real = toy_problem().drop_attrs().sof.fit(calibrate=False, level=0.95)
+    plots.scaling_factors({"Calibrated?": real, 2020: result}, ax=ax)
+    labels = ["Calibrated?, uncalibrated, 95%", "2020, calibrated, 90%, synthetic data"]
+    assert ax.get_legend_handles_labels()[1] == labels
+    changes = {
+        "a": result.sof.attributable(),
+        "b": result.sof.attributable(reference=(1951, 1960), target=(2011, 2020)),
+    }
+    with pytest.raises(xr_sof.OptionError, match="cannot share an axis"):
+        plots.attributable_change(changes, ax=ax)

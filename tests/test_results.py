@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import field, no_compute, toy_problem
+from helpers import field, no_compute, reduce, toy_problem
 from scipy import stats
 
 import xr_sof
@@ -180,3 +180,46 @@ def test_the_synthetic_archive_is_reused_and_overwrites_nothing(archive):
     with pytest.raises(xr_sof.OptionError, match="holds other files"):
         xr_sof.datasets.synthetic_archive(archive.catalog.parent, seed=1)
     assert archive.observations.stat().st_mtime_ns == written
+
+
+@pytest.mark.parametrize("first", [1956, 1961])
+def test_attributable_change_from_the_baseline_includes_its_dropped_mean(first):
+    warming = 0.02 * np.arange(240)[:, None, None]
+    obs, run = field(0) + warming, field(1) + warming
+
+    def change_of(values):
+        annual = (
+            values.groupby("time.year")
+            .mean()
+            .weighted(np.cos(np.radians(values.lat)))
+            .mean(["lat", "lon"])
+        )
+        return (annual.loc[1971:1975].mean() - annual.loc[1961:1970].mean()).item()
+
+    problem = reduce(run, field(2, 1, 620), obs, period=(first, 1975))
+    for result in (problem.sof.fit(), problem.sof.fit(period=(1961, 1975))):
+        change = result.sof.attributable(reference=(1961, 1970), target=(1971, 1975))
+        assert change.observed == pytest.approx(change_of(obs))
+        assert change.simulated.item() == pytest.approx(change_of(run))
+    assert problem.sof.fit().sof.attributable().quantity == f"trend over {first}-1975"
+
+
+def test_a_change_keeps_its_fits_cautions_and_names_a_partial_sum():
+    lacking = toy_problem().sel(forcing=["NAT"]).sof.fit(multipliers=1)
+    assert "residual is larger" in lacking.sof.attributable().sof.summary()
+    assert toy_problem().sof.fit().sel(forcing=["NAT"]).sof.attributable().total_of == "NAT"
+
+
+def test_problems_and_results_in_other_shapes():
+    problem = toy_problem()
+    stacked = problem.stack(feature=["period", "box"]).sof.fit(calibrate=False)
+    np.testing.assert_allclose(stacked.upper, problem.sof.fit(calibrate=False).upper)
+    unlabelled = problem.sof.fit(method=["sof", "rof"]).sel({"method": "rof"}, drop=True)
+    assert (
+        "ANT" in unlabelled.sof.summary() and "ANT" in unlabelled.sof.attributable().sof.summary()
+    )
+    members = 2 * problem.control.rename(block="run").drop_vars("source_id")
+    by_hand = problem.assign(member=members, run_ensemble=("run", ["A"] * 60)).sof.fit()
+    assert by_hand.s2_x / by_hand.s2_z == pytest.approx(4, rel=0.02)
+    with pytest.raises(xr_sof.DataError, match="holds years"):
+        problem.assign_coords(period=list("abcdefghijklm")).sof.fit().sof.attributable()

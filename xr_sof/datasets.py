@@ -12,6 +12,7 @@ import xarray as xr
 from xr_sof.errors import DataError, ReadError
 from xr_sof.formats import stamp
 from xr_sof.io.observations import open_observations
+from xr_sof.records import to_json
 from xr_sof.synthetic.archive import synthetic_archive
 
 __all__ = ["hadcrut5", "paper_global", "synthetic_archive"]
@@ -62,7 +63,10 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
         "source_id": ("block", [name.split("_")[0] for name in data["ctlruns"]["dim_0"].values]),
     }
     source = "globalDat of the R package dacc 0.0-6 (Li, Chen and Yan; GPL 3 or later)"
-    return xr.Dataset(variables, coords, stamp("problem") | {"source": source, "years_per_mean": 5})
+    combine = {"GHG": ["GHG"], "AER": ["AER"], "NAT": ["NAT"], "ANT": ["GHG", "AER"]}
+    attrs = stamp("problem") | {"source": source, "years_per_mean": 5, "variable": "tas"}
+    attrs["reduction"] = to_json({"combine": combine, "region": ["GL"], "baseline": [1961, 1990]})
+    return xr.Dataset(variables, coords, attrs)
 
 
 def hadcrut5() -> xr.Dataset:

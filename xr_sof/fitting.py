@@ -10,7 +10,7 @@ import xarray as xr
 
 from xr_sof.cases import Cases
 from xr_sof.core.estimator import check_blocks
-from xr_sof.core.options import Options
+from xr_sof.core.options import Options, plain
 from xr_sof.core.sample import check_size
 from xr_sof.errors import OptionError, warn
 from xr_sof.execution import compute, has_cluster
@@ -19,10 +19,12 @@ from xr_sof.records import left_out_in_advance, runs_of, to_json
 from xr_sof.reduce.plan import describe
 from xr_sof.reduce.runs import SYNTHETIC_KEY
 
+_INHERITED = ("reduction", "variable", "source", "dropped_period", SYNTHETIC_KEY)
+
 
 def options_by_method(keywords: dict[str, Any]) -> tuple[list[Options], bool]:
     """Checked options for each method, and whether methods were listed."""
-    method = keywords.get("method", "sof")
+    method = plain(keywords.get("method", "sof"))
     listed = isinstance(method, list | tuple)
     options = [
         Options.from_keywords(keywords | {"method": m}) for m in (method if listed else [method])
@@ -55,7 +57,7 @@ class Fits:
         self.dims = (*["method"] * methods_listed, *cases.dims)
         self._shape = tuple(len(self._labels[dim]) for dim in self.dims)
 
-    def variable(self, rows: Sequence[Any], dims: Sequence[Any], **attrs: str) -> xr.Variable:
+    def variable(self, rows: Any, dims: Sequence[Any], **attrs: str) -> xr.Variable:
         values = np.array(rows)
         values = values.reshape(self._shape + values.shape[1:])
         return xr.Variable((*self.dims, *dims), values, attrs, fastpath=values.ndim > 0)
@@ -78,7 +80,7 @@ class Fits:
             "options": to_json(record),
             "runs_used": to_json(used),
             "runs_left_out": to_json(left_out),
-            **{key: given[key] for key in ("reduction", "source", SYNTHETIC_KEY) if key in given},
+            **{key: given[key] for key in _INHERITED if key in given},
         }
 
 

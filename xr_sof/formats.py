@@ -17,6 +17,8 @@ def check_format(kind: str, version: Any, name: object = None) -> None:
     """Refuse what a newer release wrote. Something made by hand has no version and counts as 1."""
     if version is None or str(version) in map(str, range(1, FORMATS[kind] + 1)):
         return
+    if not str(version).isdecimal() or int(version) < 1:
+        raise DataError(f"The {kind} {name or ''} has {version!r} as its format version. Write 1.")
     raise DataError(
         f"The {kind} {f'{name} ' if name else ''}has format version {version}, but this xr-sof "
         f"reads only up to version {FORMATS[kind]}: a newer release wrote it. Upgrade xr-sof."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_sof.core.options import plain
 from xr_sof.errors import OptionError, unknown
 from xr_sof.formats import stamp
 from xr_sof.io.cache import Cache
@@ -70,7 +71,7 @@ def make_problem(
     for name in options:
         if name not in DATA_OPTIONS:
             raise OptionError(unknown("option of reduce", name, DATA_OPTIONS))
-    plan = make_plan(obs, forcings, control, Reduction(**options))
+    plan = make_plan(obs, forcings, control, Reduction(**{k: plain(v) for k, v in options.items()}))
     layout = Layout.of(plan)
     arrays = reduce_arrays(plan, layout, None if cache is None else Cache(cache))
 
@@ -123,6 +124,8 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     return {
         **stamp("problem"),
         "years_per_mean": plan.options.years_per_mean,
+        "variable": plan.forced[0].run.variable,
+        "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),
         "runs_left_out": to_json(plan.left_out),

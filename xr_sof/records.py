@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from typing import Any
 
@@ -9,8 +10,12 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.cases import Cases
+from xr_sof.io.selection import as_list
+from xr_sof.reduce.ensembles import make_signals
 from xr_sof.reduce.plan import CONTROL
 from xr_sof.reduce.screening import Status, left_out_entries
+
+_RECORD = {"run_name", "run_ensemble", "run_status", "run_weight", "block_run", "block_status"}
 
 
 def to_json(value: Any) -> str:
@@ -36,7 +41,7 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
     """The runs used, by ensemble, and all those left out, with their reasons."""
     used: dict[str, dict[str, None]] = {}
     found = {}
-    recorded = {"run_status", "block_status"} <= set(cases.problem.variables)
+    recorded = set(cases.problem.variables) >= _RECORD
     for case in {case.index.get("window"): case for case in cases}.values() if recorded else ():
         end = case.get("window_end")
         where = {} if end is None else {"period": f"{case.get('window_start')}-{end}"}
@@ -69,3 +74,19 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
                 }
     left_out = [*left_out_in_advance(cases.problem), *found.values()]
     return {ensemble: list(names) for ensemble, names in used.items()}, left_out
+
+
+def overlaps(cases: Cases) -> list[str]:
+    """Warnings for fitted forcings that count one ensemble twice, as ANT and GHG do."""
+    combine = json.loads(cases.problem.attrs.get("reduction", "{}")).get("combine")
+    if not combine:
+        return []
+    ensembles = [name for parts in combine.values() for name in as_list(parts)]
+    signals = [s for s in make_signals(ensembles, combine, "model") if s.name in cases.forcings]
+    return [
+        f"{one.name} and {other.name} both hold {term}, so neither scaling factor is that of its "
+        "forcing alone. Fit forcings that do not overlap."
+        for one, other in itertools.combinations(signals, 2)
+        for term in one.terms
+        if one.terms[term] * other.terms.get(term, 0) > 0
+    ]

@@ -16,7 +16,7 @@ from xr_sof.errors import DataError, OptionError, unknown, warn
 from xr_sof.fitting import Fits, load, options_by_method, place
 from xr_sof.formats import kind_of
 from xr_sof.problem import DATA_OPTIONS, make_problem
-from xr_sof.records import to_json
+from xr_sof.records import overlaps, to_json
 
 # name: dimensions, long name
 _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
@@ -101,7 +101,7 @@ def fit_problem(
     load(cases, methods[0], progress)
     fits = Fits(cases, methods, methods_listed)
 
-    estimates, series, messages = [], [], []
+    estimates, messages = [], []
     for of_method in methods:
         for case, labels in zip(cases, cases.where(), strict=True):
             where = {"method": of_method.method, **labels}
@@ -111,14 +111,13 @@ def fit_problem(
             except DataError as error:
                 raise DataError(f"{place(where, fits.dims)}{error}") from None
             messages += [place(where, fits.dims) + text for text in estimates[-1].warnings]
-            fields = np.vstack([case.obs(), case.features("fingerprint", "forcing")])
-            series.append(case.area_mean(fields))
-    messages = json.loads(problem.attrs.get("warnings", "[]")) + _merged(messages, len(estimates))
+    messages = _merged(messages, len(estimates))
+    messages = [*json.loads(problem.attrs.get("warnings", "[]")), *overlaps(cases), *messages]
     for message in messages:
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")
     attrs |= {"warnings": to_json(messages), "years_per_mean": cases.years_per_mean}
-    return _dataset(estimates, np.array(series), cases, fits).assign_attrs(attrs)
+    return _dataset(estimates, cases, fits).assign_attrs(attrs)
 
 
 def _merged(messages: list[str], n_fits: int) -> list[str]:
@@ -142,7 +141,7 @@ def _reusing(earlier: xr.Dataset, options: Options, where: dict[str, str]) -> Op
     return replace(options, multipliers=pair)
 
 
-def _dataset(estimates: list[Estimate], series: Any, cases: Cases, fits: Fits) -> xr.Dataset:
+def _dataset(estimates: list[Estimate], cases: Cases, fits: Fits) -> xr.Dataset:
     n_modes = max(len(estimate.eigenvalue) for estimate in estimates)
     variables = {}
     for name, (dims, long_name) in _VARIABLES.items():
@@ -160,12 +159,38 @@ def _dataset(estimates: list[Estimate], series: Any, cases: Cases, fits: Fits) -
         residuals, renamed(cases.feature_dims), long_name="standardised residual"
     )
     problem = cases.problem
-    if "period" in cases.feature_dims:
-        units = {k: v for k, v in problem.variables["obs"].attrs.items() if k == "units"}
-        variables["obs_mean"] = fits.variable(series[:, 0], ["year"], **units)
-        variables["fingerprint_mean"] = fits.variable(series[:, 1:], ["forcing", "year"], **units)
+    if cases.years is not None:
+        variables |= _over_time(cases, fits, len(estimates))
     coords = fits.coordinates() | {"other_forcing": cases.forcings, "mode": np.arange(n_modes) + 1}
+    # A stacked dimension cannot be stored; its levels stay as plain coordinates.
+    stacked = [
+        dim
+        for dim in cases.feature_dims
+        if dim in problem.xindexes and problem.xindexes.is_multi(dim)
+    ]
     for key, variable in problem.coords.variables.items():
-        if set(variable.dims) & set(cases.feature_dims):
+        if set(variable.dims) & set(cases.feature_dims) and key not in stacked:
             coords[renamed([key])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
     return xr.Dataset(variables, coords)
+
+
+def _over_time(cases: Cases, fits: Fits, n_fits: int) -> dict[str, xr.Variable]:
+    """The years of each fit, and the area means that attributable change is made from."""
+    rows = [
+        (
+            case.span(),
+            case.area_mean(np.vstack([case.obs(), case.features("fingerprint", "forcing")])),
+            case.dropped_area_means(),
+        )
+        for case in cases
+    ]
+    spans, means, dropped = map(np.array, zip(*rows * (n_fits // len(rows)), strict=True))
+    units = {k: v for k, v in cases.problem.variables["obs"].attrs.items() if k == "units"}
+    return {
+        "first_year": fits.variable(spans[:, 0], []),
+        "last_year": fits.variable(spans[:, 1], []),
+        "obs_mean": fits.variable(means[:, 0], ["year"], **units),
+        "fingerprint_mean": fits.variable(means[:, 1:], ["forcing", "year"], **units),
+        "dropped_obs_mean": fits.variable(dropped[:, 0], [], **units),
+        "dropped_fingerprint_mean": fits.variable(dropped[:, 1:], ["forcing"], **units),
+    }

@@ -22,10 +22,6 @@ UNCALIBRATED = (
     "Uncalibrated intervals follow the paper. On real climate noise they can be much too short; "
     "validate() measures this on your control runs."
 )
-_TESTS = {
-    "p_level": "The residual is larger than internal variability",
-    "p_shape": "The residual's pattern is unlike internal variability",
-}
 
 
 class _Text(str):
@@ -42,7 +38,6 @@ def summarise(ds: xr.Dataset) -> str:
         ds
     )
     same = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() == 1]
-    table["method"] = table["method"].str.upper()
     about = [
         *(table[dim].iloc[0] for dim in same),
         tables.calibration_text(ds),
@@ -73,21 +68,8 @@ def aligned(table: pd.DataFrame) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells.tolist()]
 
 
-def cautions(result: xr.Dataset) -> list[str]:
-    """What went wrong in a result's fits, in words."""
-    notes, table = json.loads(result.attrs["warnings"]), tables.result_table(result)
-    for test, finding in _TESTS.items():
-        if failed := tables.rejected_fits(table, test):
-            where = f" in {listing(failed)}" if failed != [""] else ""
-            notes.append(
-                f"{finding}{where} ({test} is 0.05 or less): a forcing may be missing, or the "
-                "models' response or variability may be wrong."
-            )
-    return notes
-
-
 def _labels(table: pd.DataFrame) -> pd.DataFrame:
-    return table[[dim for dim in (*CASE_DIMS, "forcing") if dim in table]].copy()
+    return tables.with_capitals(table[[dim for dim in (*CASE_DIMS, "forcing") if dim in table]])
 
 
 def _intervals(table: pd.DataFrame, form: str) -> list[str]:
@@ -117,12 +99,21 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
 def facts(result: xr.Dataset) -> str:
     table = tables.result_table(result)
     parts = [
+        *(
+            [f"{table['first_year'].min()}-{table['last_year'].max()}"]
+            if "last_year" in table
+            else []
+        ),
         f"{_range(table['n_features'], 'd')} features",
         f"{_range(table['n_blocks'], 'd')} control blocks",
         *(f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")),
-        *(f"{name} {_range(table[name], '.3f')}" for name in _TESTS if table[name].notna().any()),
+        *(
+            f"{name} {_range(table[name], '.3f')}"
+            for name in tables.TESTS
+            if table[name].notna().any()
+        ),
     ]
-    if len(spikes := table.loc[table["method"] != "rof", "n_spikes"]):
+    if len(spikes := table["n_spikes"][tables.tidy(result, ["ridge"])["ridge"].isna()]):
         at_cap = " (the limit was reached)" if result["spike_cap_reached"].any() else ""
         parts.insert(2, f"{_range(spikes, 'd')} spikes{at_cap}")
     return "; ".join(parts) + "."
@@ -132,7 +123,7 @@ def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     return (
         "Scaling factors",
         result_cells(result),
-        [facts(result), *cautions(result), *_scope(result)],
+        [facts(result), *tables.cautions(result), *_scope(result)],
     )
 
 

@@ -10,9 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.cases import CASE_DIMS
+from xr_sof.errors import listing
 from xr_sof.reduce.runs import SYNTHETIC_KEY
 
+YEARS = ("first_year", "last_year")
 TOTAL, OBSERVED = "All forcings", "Observed"
+TESTS = {
+    "p_level": "The residual is larger than internal variability",
+    "p_shape": "The residual's pattern is unlike internal variability",
+}
 _RESULT_COLUMNS = (
     *("beta", "stderr", "lower", "upper", "detected", "consistent", "s2_x", "s2_z", "n_spikes"),
     *("n_features", "n_blocks", "p_level", "p_shape"),
@@ -22,6 +28,7 @@ _RESULT_COLUMNS = (
 def tidy(ds: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     """A row per fit and forcing, with the labels first."""
     keys = [dim for dim in (*CASE_DIMS, "forcing") if dim in ds.coords]
+    keys += [name for name in YEARS if name in ds]
     order = [dim for dim in keys if dim in ds.dims]
     sizes = {dim: ds.sizes[dim] for dim in order}
     return pd.DataFrame(
@@ -39,12 +46,12 @@ def change_table(change: xr.Dataset) -> pd.DataFrame:
     parts = tidy(
         change, ["change", "lower", "upper", "total", "total_lower", "total_upper", "observed"]
     )
-    keys = [dim for dim in CASE_DIMS if dim in parts]
+    keys = [dim for dim in (*CASE_DIMS, *YEARS) if dim in parts]
     tables = []
     for _, rows in parts.groupby(keys, sort=False):
         first = rows.iloc[:1]
         total = first.assign(
-            forcing=TOTAL,
+            forcing=change.attrs["total_of"],
             change=first["total"],
             lower=first["total_lower"],
             upper=first["total_upper"],
@@ -100,7 +107,7 @@ def synthetic_text(ds: xr.Dataset) -> str:
     return " (synthetic data)" if SYNTHETIC_KEY in ds.attrs else ""
 
 
-def rejected_fits(table: pd.DataFrame, test: str) -> list[str]:
+def _rejected_fits(table: pd.DataFrame, test: str) -> list[str]:
     """The labels of the fits whose residual fails a test at 5%; one empty label for a lone fit."""
     keys = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() > 1]
     failed = table[table[test] <= 0.05]
@@ -110,3 +117,26 @@ def rejected_fits(table: pd.DataFrame, test: str) -> list[str]:
 def intended_coverage(ds: xr.Dataset) -> float:
     """How often each single interval should hold the truth."""
     return 1 - (1 - ds.attrs["level"]) / (ds.attrs["n_forcings"] if ds.attrs["bonferroni"] else 1)
+
+
+def cautions(result: xr.Dataset) -> list[str]:
+    """What went wrong in a result's fits, in words."""
+    notes, table = json.loads(result.attrs["warnings"]), result_table(result)
+    for test, finding in TESTS.items():
+        if failed := _rejected_fits(table, test):
+            where = f" in {listing(failed)}" if failed != [""] else ""
+            notes.append(
+                f"{finding}{where} ({test} is 0.05 or less): a forcing may be missing, or the "
+                "models' response or variability may be wrong."
+            )
+    return notes
+
+
+def with_capitals(table: pd.DataFrame) -> pd.DataFrame:
+    """Methods as they are written in prose."""
+    return table.assign(method=table["method"].str.upper()) if "method" in table else table.copy()
+
+
+def span_text(label: str, first: int, last: int, between: str) -> str:
+    """A period's label with its years, unless the years are the label."""
+    return between.join(filter(None, dict.fromkeys([label, f"{first}-{last}"])))

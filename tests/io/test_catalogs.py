@@ -118,7 +118,8 @@ def test_the_newest_complete_version_is_used_and_can_be_pinned(tmp_path):
     save(tmp_path / "v20190101", field(2))
     save(tmp_path / "v20190101", field(3), grid="gr")
     save(tmp_path / "v20200101", field(4)[:200])
-    problem = reduce(opened(tmp_path))
+    with pytest.warns(xr_sof.SofWarning, match="20190101 .* instead of 20200101"):
+        problem = reduce(opened(tmp_path))
     assert_same(problem, reduce(field(2)))
     record = json.loads(problem.attrs["inputs"])["M hist-nat r1i1p1f1"]
     assert (record["version"], record["grid_label"]) == ("20190101", "gn")
@@ -366,3 +367,18 @@ def test_every_real_cmip_file_reduces_or_is_refused_for_its_reason(real, tmp_pat
             global_mean(run, first, first + 4)
     with pytest.raises(xr_sof.DataError, match="no time coordinate"):
         run_of("ACCESS-ESM1-5", "hist-GHG", "areacella")
+
+
+def test_a_join_takes_the_grid_that_is_complete(tmp_path):
+    for grid, end in (("gn", 132), ("gr", 240)):
+        save(tmp_path, field(1)[:120], experiment="historical", grid=grid)
+        save(tmp_path, field(1)[120:end], experiment="ssp245", grid=grid)
+    (run,) = opened(tmp_path, ["historical", "ssp245"])
+    assert (run.grid_label, run.sizes["time"]) == ("gr", 240)
+
+
+def test_files_of_one_run_cannot_have_units_only_in_part(tmp_path):
+    save(tmp_path, field(1)[:120].drop_attrs(), tag="a")
+    save(tmp_path, (field(1)[120:] - 273.15).assign_attrs(units="degC"), tag="b")
+    with pytest.raises(xr_sof.DataError, match=r"_a\.nc\) has no units"):
+        opened(tmp_path)

@@ -61,6 +61,13 @@ def test_byte_order_marks_crlf_and_the_region_na(tmp_path, encoding):
         ),
         ("calibrated: {", "calibrated: {method: sofa, ", "Did you mean 'sof'"),
         ("calibrated: {", "calibrated: {levl: 0.9, ", "Did you mean 'level'"),
+        ("calibrated: {forcings: [ANT, NAT]}", "calibrated: {}", "sum of the others"),
+        ("ANT: [GHG, AER]", "ANT: [[GHG]]", "is not valid"),
+        (
+            "        fits:",
+            "        attributable: {trend: 2016/2020}\n        fits:",
+            "fewer than two",
+        ),
         ("multipliers: 1", "multipliers: -1", "positive number"),
         ("multipliers_from: three_signal", "multipliers_from: three", "Unknown earlier fit"),
         ("multipliers_from: three_signal", "multipliers_from: calibrated", "same `calibrate`"),
@@ -112,4 +119,5 @@ def test_debug_gives_the_exception_and_a_bad_run_writes_nothing(tmp_path):
         assert isinstance(cli(*arguments).exception, ValueError)
     for flags in (("--catalog", tmp_path / "absent.json"), ("--scheduler", "thread")):
         assert cli("run", "regional", *flags, "--output", tmp_path / "out").exit_code == 1
-    assert not (tmp_path / "out").exists()
+    unused = cli("run", "retrospective-real", "--obs", "mine.nc", "--output", tmp_path / "out")
+    assert "would not use" in unused.stderr and not (tmp_path / "out").exists()

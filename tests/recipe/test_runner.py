@@ -28,6 +28,7 @@ def test_the_demo_runs_the_regional_and_retrospective_recipes(archive, regional_
         < page.index("Caveats")
         < page.index("<img")
     )
+    assert "North America (NA)" in page and "Caribbean" in page
     assert not re.search(r'(src|href)="(?!data:|\./)|<script|<link', page)
     assert all((folder / link).is_file() for link in re.findall(r'href="\./([^"]+)', page))
 
@@ -166,3 +167,34 @@ def test_facets_ranges_joins_a_csv_index_and_the_filled_recipe(tmp_path):
     assert (
         "no piControl run r2i1p1f1 of M" in cli("run", recipe, "--output", tmp_path / "out").stderr
     )
+
+
+def test_a_failed_fit_and_an_interruption_show_in_the_report(tmp_path, monkeypatch):
+    toy_problem().to_netcdf(tmp_path / "saved.nc")
+    script = {"script": "fingerprint", "problem": "saved.nc"}
+    fits = {"bad": {"n_spikes": 40}, "good": {}}
+    diagnostics = {
+        "first": {"scripts": {"s": script | {"fits": fits}}},
+        "second": {"scripts": {"s": script}},
+    }
+    problems = [toy_problem()]
+
+    def interrupted_at_the_second(path):
+        if not problems:
+            raise KeyboardInterrupt
+        return problems.pop()
+
+    monkeypatch.setattr("xr_sof.recipe.runner.open_problem", interrupted_at_the_second)
+    assert (
+        cli("run", write_recipe(tmp_path, diagnostics=diagnostics), "--output", tmp_path).exit_code
+        == 1
+    )
+    (report,) = tmp_path.glob("mine_*/index.html")
+    for words in (
+        "failed in part",
+        "The fit bad: n_spikes=40",
+        "Years: 1951-2020",
+        "result_good.nc",
+        "has not finished",
+    ):
+        assert words in report.read_text(encoding="utf-8")

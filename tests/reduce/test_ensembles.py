@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SHORT, assert_same, field, reduce, series
+from helpers import SHORT, assert_same, field, no_compute, reduce, series
 
 import xr_sof
 
@@ -117,3 +117,28 @@ def test_unused_and_mixed_ensembles_are_named():
         problem_of({"A": runs(1, "M"), "B": runs(2, "M")}, combine={"A": "A"})
     with pytest.warns(xr_sof.SofWarning, match="mixes the experiments a, b"):
         problem_of({"A": [series(1, experiment_id="a"), series(2, experiment_id="b")]})
+
+
+@pytest.mark.parametrize("name", ["source_id", "model"])
+def test_labels_along_members_count_when_lazy_and_beat_stale_attributes(name):
+    stacked = xr.concat([field(seed, source_id="stale") for seed in range(4)], "member")
+    stacked = stacked.assign_coords({name: ("member", list("AAAB"))}).chunk()
+    with no_compute():
+        problem = field(100).sof.reduce({"F": stacked}, stacked, **SHORT)
+    assert list(problem.run_source_id) == list(problem.source_id) == list("AAAB")
+    assert problem.n_runs.values == pytest.approx([3])
+
+
+def test_a_named_variable_must_be_in_every_run():
+    members = [field(1).to_dataset(), field(2).rename("tasmax").to_dataset()]
+    with pytest.raises(xr_sof.DataError, match=r"F\[1\]: Unknown variable 'tas'"):
+        reduce(members, variable="tas")
+    assert reduce(members[:1], obs=members[1], variable="tas").n_runs == 1
+
+
+def test_forcings_that_overlap_get_a_warning():
+    forcings = {"GHG": runs(10, "A", "A"), "AER": runs(20, "A", "A")}
+    problem = problem_of(forcings, combine={"ANT": ["GHG", "AER"], "GHG": "GHG"})
+    with pytest.warns(xr_sof.SofWarning):
+        assert "ANT and GHG both hold GHG" in problem.sof.fit().attrs["warnings"]
+    assert problem.sel(forcing="ANT").sof.fit(multipliers=1).attrs["warnings"] == "[]"

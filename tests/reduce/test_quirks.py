@@ -48,6 +48,11 @@ SPELLINGS = {
         for calendar in ("360_day", "julian", "all_leap", "standard")
     },
     "datetime64": lambda run: run.assign_coords(time=pd.date_range("1956", periods=240, freq="MS")),
+    "in a time zone": lambda run: run.assign_coords(
+        time=pd.date_range("1956", periods=240, freq="MS", tz="Etc/GMT-1")
+    ),
+    "masked with its bounds": lambda run: end_stamped(run).pipe(lambda ds: ds.where(ds["tas"] > 0)),
+    "transposed with its bounds": lambda run: with_bounds(run).transpose("lat", "lon", ..., "time"),
     "month ends": lambda run: run.assign_coords(time=pd.date_range("1956", periods=240, freq="ME")),
     "decimal years": lambda run: run.assign_coords(time=(1956 + np.arange(240) / 12).round(3)),
     "undecoded": undecoded,
@@ -149,6 +154,9 @@ def put(run, value):
         (lambda run: run * 0 + 280, r"F\[2\].*constant"),
         (lambda run: put(run, 1e20), r"F\[2\] holds the value 1e\+20"),
         (lambda run: put(run, -999), r"F\[2\] holds the value -999"),
+        (lambda run: put(run, 9999), r"F\[2\] holds the value 9999"),
+        (lambda run: run.isel(lat=[0, 1, 3]), "spacing of 'lat'"),
+        (lambda run: with_bounds(run).isel(lon=[0, 2, 4]), "do not meet from cell to cell"),
         (lambda run: put(run, np.inf), r"F\[2\] holds the value inf"),
         (lambda run: put(run, np.nan), r"F\[2\] has NaN.*observations have a value"),
         (lambda run: run.assign_attrs(units="Pa"), "'Pa', which cannot be converted to 'K'"),
@@ -224,3 +232,19 @@ def test_constant_data_are_refused(which):
     given[which] = given[which] * 0 + 281.3
     with pytest.raises(xr_sof.DataError, match="constant"):
         reduce(field(1), **given).sof.fit()
+
+
+def test_data_cut_to_a_season_and_options_as_arrays():
+    def summer(run):
+        return run[run["time.month"].isin([7, 8])]
+
+    inputs = field(1), field(2, 1, 40), field(0)
+    options = {
+        "months": np.array([7, 8]),
+        "box": np.array([120, 90]),
+        "period": np.array([1956, 1975]),
+    }
+    assert_same(
+        reduce(*map(summer, inputs), detrend=False, **options),
+        reduce(*inputs, detrend=False, **options),
+    )

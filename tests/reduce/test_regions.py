@@ -64,9 +64,12 @@ def test_a_region_across_the_date_line():
         np.testing.assert_allclose(boxes(corners, box="mean").obs[:, 0], expected)
 
 
-def test_the_globe_holds_cells_on_the_poles_and_the_date_line():
+@pytest.mark.parametrize(
+    "region", ["GL", {"lon": (0, 360), "lat": (-90, 90)}, shapely.box(-200, -90, 160, 90)]
+)
+def test_the_globe_holds_cells_on_the_poles_and_the_seam(region):
     obs = field(0, lat=np.linspace(-90, 90, 7), lon=np.arange(-180.0, 180, 60))
-    assert boxes("GL", obs).area.sum("box")[0] == pytest.approx(4 * np.pi)
+    assert boxes(region, obs, box=(40, 30)).area.sum("box")[0] == pytest.approx(4 * np.pi)
 
 
 @pytest.mark.parametrize(
@@ -85,3 +88,11 @@ def test_the_globe_holds_cells_on_the_poles_and_the_date_line():
 def test_bad_regions_are_refused(region, box, message):
     with pytest.raises(ValueError, match=message):
         boxes(region, box=box)
+
+
+def test_runs_are_averaged_over_the_very_region_of_a_series():
+    run = field(1, lat=np.arange(40.5, 50), lon=np.arange(0.5, 20))
+    inside = run.sel(lat=slice(44, 48), lon=slice(5, 16))
+    obs = inside.weighted(np.cos(np.radians(inside.lat))).mean(["lat", "lon"])
+    problem = reduce(run, run, obs, region={"lon": (5, 16), "lat": (44, 48)})
+    np.testing.assert_allclose(problem.fingerprint[0], problem.obs, atol=1e-10)

@@ -135,3 +135,9 @@ def test_real_unstructured_and_curvilinear_files(real, name):
         weights = TARGET.cell_areas() * ours.cover[0]
     mean = np.average(np.nan_to_num(ours.values[0]), weights=weights)
     assert mean == pytest.approx(np.average(values[wet], weights=areas[wet]), abs=0.1)
+
+
+def test_a_small_run_cannot_stand_for_a_large_cell():
+    small = field(1, lat=np.array([20.0, 22, 24]), lon=np.array([20.0, 22, 24]))
+    with pytest.raises(xr_sof.DataError, match="no grid cell"):
+        reduce(small, region={"lon": (0, 60), "lat": (0, 45)}, box="mean")

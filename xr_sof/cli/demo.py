@@ -36,7 +36,7 @@ def demo(output: Path, seed: int) -> None:
         title="xr-sof demo on synthetic data",
         description="The regional and retrospective recipes. The true scaling factors are "
         + ", ".join(f"{name} {value}" for name, value in archive.truth.items())
-        + ".",
+        + f". {recipe.documentation.description}",
     )
     recipe = with_paths(recipe, folder, str(archive.catalog), str(archive.observations))
     runner = Runner(recipe, "demo", output, None, progress=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -75,8 +76,8 @@ def check(recipe: str) -> None:
 
 @click.command(cls=Command)
 @click.argument("name", required=False)
-@click.argument("destination", type=PATH, default=".")
-def recipes(name: str | None, destination: Path) -> None:
+@click.argument("destination", default=".")
+def recipes(name: str | None, destination: str) -> None:
     """List the shipped recipes, or copy NAME to DESTINATION, a file or a folder."""
     import yaml
 
@@ -94,8 +95,10 @@ def recipes(name: str | None, destination: Path) -> None:
 
 
 @click.command(cls=Command)
-@click.option("--recipe", type=PATH, help="Write an ESMValTool recipe that uses it here instead.")
-def diagnostic(recipe: Path | None) -> None:
+@click.option(
+    "--recipe", metavar="PATH", help="Write an ESMValTool recipe that uses it here instead."
+)
+def diagnostic(recipe: str | None) -> None:
     """Print the path of the script that ESMValTool can run."""
     import json
 
@@ -108,8 +111,11 @@ def diagnostic(recipe: Path | None) -> None:
     _write_new(recipe, example.name, text.replace("PATH_OF_THE_SCRIPT", json.dumps(str(script))))
 
 
-def _write_new(destination: Path, name: str, text: str) -> None:
-    target = destination / name if destination.is_dir() else destination
+def _write_new(destination: str, name: str, text: str) -> None:
+    target = Path(destination)
+    if target.is_dir() or destination.endswith(("/", os.sep)):
+        target.mkdir(parents=True, exist_ok=True)
+        target /= name
     if target.exists():
         raise OptionError(f"{target} exists already. Name another file.")
     target.write_text(text, encoding="utf-8")

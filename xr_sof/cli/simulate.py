@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from xr_sof.cli.common import PATH, WORKERS, Command, say, scheduler_option
+from xr_sof.cli.common import WORKERS, Command, say, scheduler_option
 
 
 def _grid(flag: str, name: str, kind: Any, default: tuple, text: str) -> Any:
@@ -18,7 +18,13 @@ def _grid(flag: str, name: str, kind: Any, default: tuple, text: str) -> Any:
 
 
 @click.command(cls=Command)
-@click.option("--output", type=PATH, default="simulation.csv", show_default=True, help="The table.")
+@click.option(
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="simulation.csv",
+    show_default=True,
+    help="The table.",
+)
 @_grid("--multiplier", "s2", float, (1, 2), "s2_x = s2_z.")
 @_grid("--blocks", "m", click.IntRange(10), (100, 200, 400), "Control blocks, m.")
 @_grid("--features", "N", click.IntRange(10), (260, 520), "N.")
@@ -59,14 +65,14 @@ def simulate(
     if theta_example:
         table = theta_table()
     else:
-        grid = dict(sorted(grid.items()))
+        grid = {name: tuple(dict.fromkeys(grid[name])) for name in sorted(grid)}
         settings = [
             Setting(**dict(zip(grid, row, strict=True)))
             for row in itertools.product(*grid.values())
         ]
         parts = output.resolve().with_name(f"{output.name}.parts")
         with scheduled(scheduler, workers):
-            methods = method or STUDY_METHODS
+            methods = tuple(dict.fromkeys(method)) or STUDY_METHODS
             table = run_study(
                 settings,
                 methods=methods,

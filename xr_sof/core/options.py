@@ -50,7 +50,7 @@ class Options:
         for name in keywords:
             if name not in OPTION_NAMES:
                 raise OptionError(unknown("option", name, OPTION_NAMES))
-        return cls(**keywords)
+        return cls(**{name: plain(value) for name, value in keywords.items()})
 
     @property
     def fixed_multipliers(self) -> tuple[float, float] | None:
@@ -83,3 +83,9 @@ def is_count(value: Any) -> bool:
 
 def _is_positive(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
+
+
+def plain(value: Any) -> Any:
+    """NumPy's, pandas' and xarray's arrays and numbers as Python's."""
+    value = value.values if hasattr(value, "dims") and hasattr(value, "dtype") else value
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -86,11 +86,6 @@ def open_asset(
         storage = open_storage(path, form, storage_options)
         with storage.open() as ds:
             time_name, time_dim = find_time(ds, label)
-            if variable is not None and variable not in ds.data_vars:
-                raise DataError(
-                    f"{label} has no variable {variable!r}, only {listing(ds.data_vars)}. "
-                    "Correct the catalog."
-                )
             variable = pick_variable(ds, time_dim, variable, label)
             field = ds.variables[variable]
             placed = [n for n, c in ds[variable].coords.variables.items() if c.size > 1]

@@ -19,6 +19,7 @@ from xr_sof.io.stitching import stitch
 from xr_sof.reduce.runs import Ensemble
 
 T = TypeVar("T")
+Opened = tuple[Candidate, list[Header]]
 REMOTE_THREADS = 8
 EXCLUDED = "excluded by name"
 
@@ -85,7 +86,22 @@ def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T
 
 
 def open_offer(offer: Offer, storage_options: dict[str, Any] | None) -> xr.Dataset:
-    chosen = [_most_complete(offer, stage, storage_options) for stage in offer.candidates]
+    stages = [_open_candidates(offer, stage, storage_options) for stage in offer.candidates]
+    shared = set.intersection(*({candidate.grid_label for candidate, _ in s} for s in stages))
+    choices = [stages]
+    if len(stages) > 1 and shared:  # joined experiments must be on one grid
+        choices = [
+            [[o for o in s if o[0].grid_label == grid] for s in stages] for grid in sorted(shared)
+        ]
+    # max keeps the first of equals, and candidates come newest first.
+    fullest = ([max(stage, key=_n_months) for stage in choice] for choice in choices)
+    chosen = max(fullest, key=lambda picks: sum(map(_n_months, picks)))
+    for used, (newest, *_) in zip(chosen, stages, strict=True):
+        if used[0].version != newest[0].version:
+            warn(
+                f"{offer.name}: version {used[0].version} ({_n_months(used)} steps) is used "
+                f"instead of {newest[0].version} ({_n_months(newest)}). Pin one with version=...."
+            )
     facets = offer.facets | {
         "version": "+".join(candidate.version for candidate, _ in chosen).strip("+"),
         "grid_label": chosen[0][0].grid_label,
@@ -93,9 +109,13 @@ def open_offer(offer: Offer, storage_options: dict[str, Any] | None) -> xr.Datas
     return stitch([headers for _, headers in chosen], offer.name, facets)
 
 
-def _most_complete(
+def _n_months(opened: Opened) -> int:
+    return len(np.unique(np.concatenate([header.months for header in opened[1]])))
+
+
+def _open_candidates(
     offer: Offer, candidates: list[Candidate], storage_options: dict[str, Any] | None
-) -> tuple[Candidate, list[Header]]:
+) -> list[Opened]:
     opened, failures = [], []
     for candidate in candidates:
         try:
@@ -111,5 +131,4 @@ def _most_complete(
         raise failures[0]
     for failure in failures:
         warn(f"Another version or grid of {offer.name} is used instead of this one: {failure}")
-    # max keeps the first of equals, and candidates come newest first.
-    return max(opened, key=lambda pair: len(np.unique(np.concatenate([h.months for h in pair[1]]))))
+    return opened

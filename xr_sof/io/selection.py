@@ -154,9 +154,6 @@ def _offer(
                 present = {row["version"] for row in stage}
                 raise OptionError(unknown(f"version of {name}", pin, sorted(present)))
         stages = [[row for row in stage if row["version"] in versions] for stage in stages]
-    shared = set.intersection(*({row["grid_label"] for row in stage} for stage in stages))
-    if len(stages) > 1 and shared:
-        stages = [[row for row in stage if row["grid_label"] == min(shared)] for stage in stages]
     return Offer(facets, variable, [*map(_candidates, stages)], bool({name, model} & set(excluded)))
 
 

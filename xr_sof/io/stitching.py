@@ -33,6 +33,9 @@ class RunReader:
         self.dask_name = f"sof-open-{uuid.uuid4().hex}"
         self.dtype = np.result_type(*(asset.dtype for asset in self._assets))
         wanted = str(headers[0].attrs.get("units", ""))
+        if len({bool(header.attrs.get("units")) for header in headers}) > 1:
+            bare = next(h.asset.label for h in headers if not h.attrs.get("units"))
+            raise DataError(f"{bare} has no units, though other files of the run have. Add them.")
         self._conversions = [
             conversion(str(h.attrs.get("units", "")), wanted, h.asset.label) for h in headers
         ]

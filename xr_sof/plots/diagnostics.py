@@ -16,8 +16,8 @@ from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_un
 def _one_fit(result: xr.Dataset, subject: str) -> tuple[xr.Dataset, str]:
     kind_of(result, "result")
     result = require_one(result, CASE_DIMS)
-    labels = [str(result[dim].item()) for dim in CASE_DIMS if dim in result.coords]
-    about = ", ".join([*labels[1:], labels[0].upper(), tables.calibration_text(result)])
+    labels = tables.with_capitals(tables.tidy(result, [])).iloc[0]
+    about = ", ".join([*labels.filter(CASE_DIMS), tables.calibration_text(result)])
     return result, f"{subject}{tables.synthetic_text(result)}: {about}"
 
 

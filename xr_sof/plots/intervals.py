@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xr_sof import tables
+from xr_sof.errors import OptionError, listing
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import GREY, axes, finish, literal, series_style, with_units
 
@@ -30,21 +31,21 @@ def scaling_factors(results: Results, *, ax: Axes | None = None) -> Axes:
 
 
 def retrospective(results: Results, *, ax: Axes | None = None) -> Axes:
-    """Scaling factors as the period grows, with the last year under each label."""
+    """Scaling factors as the period grows, with the years under each label."""
     return _scaling(results, ("period",), axes(ax))
 
 
 def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
     """The variance of forced runs (s2_x) and of control runs (s2_z) over the observed one."""
     ax = axes(ax)
-    table, first, about = _combined(results, "result", lambda ds: tables.tidy(ds, ["s2_x", "s2_z"]))
+    table, _, about = _combined(results, "result", lambda ds: tables.tidy(ds, ["s2_x", "s2_z"]))
     table = table.drop(columns="forcing", errors="ignore").drop_duplicates()
     names = {"s2_x": "forced runs", "s2_z": "control runs"}
     table = pd.concat(table.assign(value=table[key], forcing=name) for key, name in names.items())
     table = table.assign(lower=np.nan, upper=np.nan)
     xlabel, same = _draw(ax, table, ("region", "period", "forcing"), [0, 1])
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
-    title = _title("Variance multipliers", same + about, first)
+    title = _title("Variance multipliers", same, about)
     return finish(ax, title, xlabel.replace("Forcing", ""), "Simulated / observed variance")
 
 
@@ -54,9 +55,9 @@ def attributable_change(changes: Results, *, ax: Axes | None = None) -> Axes:
     table, first, about = _combined(changes, "change", tables.change_table)
     xlabel, same = _draw(ax, table.rename(columns={"change": "value"}), ("region", "forcing"), [0])
     ax.axhline(0, color=GREY, linewidth=0.8)
-    title = _title(f"Attributable change, {first.attrs['quantity']}", same + about, first, "\n")
+    title = _title("Attributable change", same, about)
     ylabel = with_units("Change", first["change"].attrs["units"])
-    return finish(ax, title, xlabel, f"{ylabel}, {tables.level_text(first)} interval")
+    return finish(ax, title, xlabel, _with_level(ylabel, about))
 
 
 def coverage(validations: Results, *, ax: Axes | None = None) -> Axes:
@@ -73,52 +74,70 @@ def coverage(validations: Results, *, ax: Axes | None = None) -> Axes:
     ax.axhline(
         intended, color=GREY, linewidth=0.8, linestyle="--", label=f"intended, {intended:.3g}%"
     )
-    title = _title("Coverage with each model held out", same + about, first)
+    title = _title("Coverage with each model held out", same, about)
     return finish(ax, title, xlabel, "Intervals that hold the truth (%)")
 
 
 def _scaling(results: Results, along: tuple[str, ...], ax: Axes) -> Axes:
     def with_years(result: xr.Dataset) -> pd.DataFrame:
-        if "period" in result.dims and "obs_mean" in result:
-            seen = result["year"].where(result["obs_mean"].notnull())
-            ends = seen.groupby("period").max(...).sel(period=result["period"]).values.astype(int)
-            pairs = zip(result["period"].values, ends, strict=True)
-            result = result.assign_coords(
-                period=[n if str(y) in n else f"{n}\nto {y}" for n, y in pairs]
-            )
-        return tables.tidy(result, ["beta", "lower", "upper"])
+        table = tables.tidy(result, ["beta", "lower", "upper"])
+        if "period" in table and "last_year" in table:
+            spans = table[["period", *tables.YEARS]].to_numpy()
+            table["period"] = [tables.span_text(name, a, b, "\n") for name, a, b in spans]
+        return table
 
-    table, first, about = _combined(results, "result", with_years)
+    table, _, about = _combined(results, "result", with_years)
     xlabel, same = _draw(ax, table.rename(columns={"beta": "value"}), along, [0, 1], _FURTHEST_BETA)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
-    title = _title("Scaling factors", same + about, first)
-    return finish(ax, title, xlabel, f"Scaling factor, {tables.level_text(first)} interval")
+    title = _title("Scaling factors", same, about)
+    return finish(ax, title, xlabel, _with_level("Scaling factor", about))
 
 
 def _combined(
     results: Results, kind: str, tabulate: Callable[[xr.Dataset], pd.DataFrame]
-) -> tuple[pd.DataFrame, xr.Dataset, list[str]]:
+) -> tuple[pd.DataFrame, xr.Dataset, dict[str, str]]:
     """One table, its first Dataset, and what holds for all of it."""
-    named = {"": results} if isinstance(results, xr.Dataset) else dict(results)
-    first = next(iter(named.values()))
+    named = {"": results} if isinstance(results, xr.Dataset) else results
+    if not (isinstance(named, Mapping) and named):
+        raise OptionError(f"Pass a {kind}, or a dict of them by label.")
     for ds in named.values():
         kind_of(ds, kind)
-    mixed = len({tables.calibration_text(ds) for ds in named.values()}) > 1
+    if len(units := {ds["change"].attrs["units"] for ds in named.values() if kind == "change"}) > 1:
+        raise OptionError(f"Changes in {listing(sorted(units))} cannot share an axis. Draw each.")
+    # What all share goes in the title; what differs, in the legend.
+    traits = pd.DataFrame(
+        {
+            "quantity": ds.attrs.get("quantity", ""),
+            "calibration": tables.calibration_text(ds),
+            "level": tables.level_text(ds),
+            "data": "synthetic data" if tables.synthetic_text(ds) else "",
+        }
+        for ds in named.values()
+    )
+    differs = traits.nunique() > 1
     parts = []
-    for label, ds in named.items():
-        notes = [label] * bool(label)
-        notes += [tables.calibration_text(ds)] * (mixed and "calibrated" not in label.lower())
-        notes += [tables.level_text(ds)] * (tables.level_text(ds) != tables.level_text(first))
+    for (label, ds), own in zip(named.items(), traits.loc[:, differs].to_numpy(), strict=True):
+        notes = dict.fromkeys(filter(None, [str(label), *own]))
         parts.append(tabulate(ds).assign(fit=", ".join(notes)))
-    table = pd.concat(parts, ignore_index=True)
-    table["method"] = table["method"].str.upper()
-    return table, first, [] if mixed else [tables.calibration_text(first)]
+    shared = traits.iloc[0].where(~differs, "").to_dict()
+    return (
+        tables.with_capitals(pd.concat(parts, ignore_index=True)),
+        next(iter(named.values())),
+        shared,
+    )
 
 
-def _title(subject: str, about: list[str], ds: xr.Dataset, between: str = " ") -> str:
-    details = ", ".join(dict.fromkeys(filter(None, about))).replace("\n", " ")
-    return f"{subject}{tables.synthetic_text(ds)}" + (f":{between}{details}" if details else "")
+def _title(subject: str, labels: list[str], shared: dict[str, str]) -> str:
+    subject = ", ".join(filter(None, [subject, shared["quantity"]]))
+    subject += f" ({shared['data']})" * bool(shared["data"])
+    details = ", ".join(dict.fromkeys(filter(None, [*labels, shared["calibration"]])))
+    between = "\n" if shared["quantity"] else " "
+    return subject + (f":{between}" + details.replace("\n", " ") if details else "")
+
+
+def _with_level(label: str, shared: dict[str, str]) -> str:
+    return f"{label}, {shared['level']} interval" if shared["level"] else label
 
 
 def _draw(

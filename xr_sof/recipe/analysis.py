@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import xarray as xr
 from xr_sof import tables
 from xr_sof.attribution import attributable_change
 from xr_sof.cases import Cases
+from xr_sof.errors import DataError, SofError
 from xr_sof.files import atomic, write_table
 from xr_sof.fitting import load, options_by_method
 from xr_sof.problem import make_problem
@@ -29,6 +31,7 @@ class Outcome:
     results: dict[str, xr.Dataset] = field(default_factory=dict)
     changes: dict[str, xr.Dataset] = field(default_factory=dict)
     captions: dict[Path, str] = field(default_factory=dict)  # of every file written
+    failures: list[str] = field(default_factory=list)
 
 
 def reduce_groups(
@@ -65,24 +68,15 @@ def analyse(
     load(cases, options_by_method(next(iter(settings.fits.values())).options())[0][0], progress)
     outcome = Outcome(cases.problem, _labels(settings))
 
-    def save(ds: xr.Dataset, name: str, caption: str) -> None:
-        with atomic(work_dir / name) as scratch:
-            ds.drop_encoding().to_netcdf(scratch, engine="netcdf4")
-        outcome.captions[work_dir / name] = caption
-
     # Saved first: the reduction is the slow part, and a failed fit must not lose it.
-    save(outcome.problem, "problem.nc", "The reduced problem.")
-    for name, fit in settings.fits.items():
-        options, label = fit.options(), outcome.labels[name]
-        if fit.multipliers_from is not None:
-            options["multipliers"] = outcome.results[fit.multipliers_from]
-        chosen = outcome.problem.sel(forcing=fit.forcings) if fit.forcings else outcome.problem
-        outcome.results[name] = fit_problem(chosen, period=settings.periods, **options)
-        save(outcome.results[name], f"result_{name}.nc", f"Scaling factors: {label}.")
-        if settings.attributable is not None:
-            years = settings.attributable.given()
-            outcome.changes[name] = attributable_change(outcome.results[name], **years)
-            save(outcome.changes[name], f"change_{name}.nc", f"Attributable change: {label}.")
+    _save(outcome, outcome.problem, work_dir / "problem.nc", "The reduced problem.")
+    for name in settings.fits:
+        try:
+            _fit(outcome, name, settings, work_dir)
+        except SofError as error:
+            outcome.failures.append(f"The fit {name}: {error}")
+    if not outcome.results:
+        return outcome
 
     for file, datasets, tabulate, caption in (
         ("results.csv", outcome.results, tables.result_table, "Scaling factors of every fit."),
@@ -101,6 +95,30 @@ def analyse(
             figure.savefig(plot_dir / f"{name}.{form}", dpi=150)
             outcome.captions[plot_dir / f"{name}.{form}"] = caption
     return outcome
+
+
+def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> None:
+    fit, label = settings.fits[name], outcome.labels[name]
+    options = fit.options()
+    if fit.multipliers_from is not None:
+        if fit.multipliers_from not in outcome.results:
+            raise DataError(f"It needs the multipliers of {fit.multipliers_from}, which failed.")
+        options["multipliers"] = outcome.results[fit.multipliers_from]
+    chosen = outcome.problem.sel(forcing=fit.forcings) if fit.forcings else outcome.problem
+    result = outcome.results[name] = fit_problem(chosen, period=settings.periods, **options)
+    _save(outcome, result, work_dir / f"result_{name}.nc", f"Scaling factors: {label}.")
+    if settings.attributable is not None:
+        change = outcome.changes[name] = attributable_change(
+            result, **settings.attributable.given()
+        )
+        _save(outcome, change, work_dir / f"change_{name}.nc", f"Attributable change: {label}.")
+
+
+def _save(outcome: Outcome, ds: xr.Dataset, path: Path, caption: str) -> None:
+    # In another thread, because Ctrl-C inside xarray's writer leaves its lock held, and hangs.
+    with atomic(path) as scratch, ThreadPoolExecutor(1) as thread:
+        thread.submit(ds.drop_encoding().to_netcdf, scratch, engine="netcdf4").result()
+    outcome.captions[path] = caption
 
 
 def _labels(settings: Analysis) -> dict[str, str]:

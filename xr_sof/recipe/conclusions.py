@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import calendar
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -41,22 +45,56 @@ def conclusions(outcome: Outcome) -> list[tuple[str, list[str]]]:
     return findings
 
 
+def subject(outcome: Outcome) -> str:
+    """What was analysed, as far as the problem records it."""
+    attrs, results = outcome.problem.attrs, list(outcome.results.values())
+    reduction, inputs = (json.loads(attrs.get(key, "{}")) for key in ("reduction", "inputs"))
+    parts = {"Variable": attrs.get("variable")}
+    if "region" in outcome.problem.coords:
+        names = _region_names(outcome.problem)
+        regions = np.atleast_1d(outcome.problem["region"].values)
+        parts["Region" + "s" * (len(regions) > 1)] = listing((names.get(r, r) for r in regions), 50)
+    if results and "last_year" in results[0]:
+        spans = tables.tidy(results[0], []).to_dict("records")
+        texts = [
+            tables.span_text(row.get("period", ""), row["first_year"], row["last_year"], " ")
+            for row in spans
+        ]
+        parts["Years"] = listing(dict.fromkeys(texts), 50)
+    if reduction.get("months"):
+        parts["Months"] = listing(calendar.month_name[month] for month in reduction["months"])
+    if reduction.get("baseline"):
+        parts["Baseline"] = "{}-{}".format(*reduction["baseline"])
+    if files := inputs.get("the observations", {}).get("assets"):
+        parts["Observations"] = Path(files[0]).name
+    if results and (used := json.loads(results[0].attrs["runs_used"])):
+        parts["Runs"] = listing(f"{len(names)} {ensemble}" for ensemble, names in used.items())
+    return " ".join(f"{name}: {text}." for name, text in parts.items() if text)
+
+
+def _region_names(problem: xr.Dataset) -> dict[str, str]:
+    """The paper's regions in full. A user's own region may share an abbreviation with one."""
+    import shapely
+
+    outlines = json.loads(problem.attrs.get("region_outlines", "{}"))
+    return {
+        short: f"{name} ({short})"
+        for short, (name, bounds, _) in PAPER_REGIONS.items()
+        if short in outlines and shapely.from_wkt(outlines[short]).equals(shapely.box(*bounds))
+    }
+
+
 def _places(rows: pd.DataFrame) -> pd.Series:
     keys = [dim for dim in ("region", "period") if dim in rows and rows[dim].nunique() > 1]
-    if "region" in keys:
-        names = {short: f"{name} ({short})" for short, (name, _, _) in PAPER_REGIONS.items()}
-        rows = rows.replace({"region": names})
     return pd.Series([" ".join(row) for row in rows[keys].to_numpy(str)], rows.index)
 
 
 def _detection(forcing: str, rows: pd.DataFrame) -> str:
-    subject = _FORCINGS.get(forcing, forcing)
+    name = _FORCINGS.get(forcing, forcing)
     if len(rows) == 1:
         row = rows.iloc[0]
         interval = tables.interval_text(row["lower"], row["upper"])
-        return (
-            f"{subject} is {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
-        )
+        return f"{name} is {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
     places, detected = _places(rows), rows["detected"]
     kind = " and ".join(d for d in ("region", "period") if d in rows and rows[d].nunique() > 1)
 
@@ -67,7 +105,7 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
             return f"every {kind} but {listing(places[~which], 50)}"
         return f"{listing(places[which], 50)} only"
 
-    parts = [f"{subject} is detected in {among(detected) if detected.any() else f'no {kind}'}."]
+    parts = [f"{name} is detected in {among(detected) if detected.any() else f'no {kind}'}."]
     for which, text in (
         (rows["consistent"], "Its size agrees with the models in {}."),
         (rows["lower"] > 1, "It is stronger than in the models in {}."),

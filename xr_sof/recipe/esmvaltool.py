@@ -16,7 +16,7 @@ from xr_sof.io.observations import open_observations
 from xr_sof.io.selection import as_list
 from xr_sof.io.stitching import stitch
 from xr_sof.recipe.analysis import analyse, reduce_groups
-from xr_sof.recipe.checks import Faults, check_analysis, check_preprocessor
+from xr_sof.recipe.analysis_checks import Faults, check_analysis, check_preprocessor
 from xr_sof.recipe.document import Document
 from xr_sof.recipe.provenance import write_provenance
 from xr_sof.recipe.report import write_report
@@ -56,15 +56,14 @@ def run_script(settings_path: Path) -> None:
         task.outcome = analyse(
             problem, settings, work_dir, Path(given["plot_dir"]), formats=formats
         )
+    if task.outcome is not None:
+        report = work_dir / "report.html"
+        title = f"Fingerprinting: {given.get('recipe', task.name)}"
+        write_report(Documentation(title=title), [task], report)
+        task.outcome.captions[report] = "The conclusions in words, with their caveats."
+        write_provenance(task.outcome, run_dir, paths, [])
     if task.error is not None:
         raise task.error
-    assert task.outcome is not None
-    report = work_dir / "report.html"
-    write_report(
-        Documentation(title=f"Fingerprinting: {given.get('recipe', task.name)}"), [task], report
-    )
-    task.outcome.captions[report] = "The conclusions in words, with their caveats."
-    write_provenance(task.outcome, run_dir, paths, [])
 
 
 def _variable_groups(input_files: list[str]) -> dict[str, dict[str, Any]]:

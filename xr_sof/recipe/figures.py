@@ -31,8 +31,8 @@ def figures(
     order = dict.fromkeys([*leading(results), *results])
     for number, group in enumerate(_by_forcings({name: results[name] for name in order}), 1):
         suffix = f"_{number}" if number > 1 else ""
-        if changes:
-            panel = partial(plots.attributable_change, {labels[n]: changes[n] for n in group})
+        if own := {labels[name]: changes[name] for name in group if name in changes}:
+            panel = partial(plots.attributable_change, own)
             caption = "The change that each forcing accounts for, beside the observed change."
             yield f"attributable_change{suffix}", caption, _figure([panel], 3.6)
         draw = plots.retrospective if "period" in lead.dims else plots.scaling_factors

@@ -93,6 +93,8 @@ def filled(recipe: Recipe, opened: dict[str, dict[str, Ensemble]]) -> dict[str, 
             )
     recipe.datasets = []
     recipe.sources.storage_options = _without_secrets(recipe.sources.storage_options)
+    if "://" in (url := recipe.sources.catalog or ""):
+        recipe.sources.catalog = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
     return recipe.given()
 
 

@@ -16,7 +16,7 @@ from xr_sof import summary, tables
 from xr_sof.errors import explain
 from xr_sof.files import atomic
 from xr_sof.recipe import provenance
-from xr_sof.recipe.conclusions import conclusions
+from xr_sof.recipe.conclusions import conclusions, subject
 from xr_sof.recipe.figures import leading
 from xr_sof.recipe.schema import Documentation
 from xr_sof.recipe.tasks import Task
@@ -47,6 +47,7 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
         "title": task.diagnostic.replace("_", " ") if alone else task.name,
         "description": task.description,
         "error": task.error and explain(task.error),
+        "unfinished": not task.finished,
         "warnings": task.warnings,
     }
     outcome = task.outcome
@@ -56,10 +57,10 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
     cautions = [
         f"In the fit “{outcome.labels[name]}”: " * (len(lead) > 1) + note
         for name in lead
-        for note in summary.cautions(outcome.results[name])
+        for note in tables.cautions(outcome.results[name])
     ]
     # Warnings about the data qualify the conclusions as much as those of the leading fits do.
-    of_fits = {note for result in outcome.results.values() for note in summary.cautions(result)}
+    of_fits = {note for result in outcome.results.values() for note in tables.cautions(result)}
     cautions += [w for w in task.warnings if w not in of_fits and not w.startswith("Left out")]
     cautions += [f"Left out: {summary.brief(left_out)}."] * bool(left_out)
     fits = []
@@ -72,10 +73,11 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
                 "title": ", ".join(dict.fromkeys([outcome.labels[name], *about])),
                 "leads": name in lead,
                 "tables": [_table(table) for table in (*cells, summary.result_cells(result))],
-                "notes": [summary.facts(result), *summary.cautions(result)],
+                "notes": [summary.facts(result), *tables.cautions(result)],
             }
         )
     return section | {
+        "subject": subject(outcome),
         "conclusions": conclusions(outcome),
         "cautions": list(dict.fromkeys(cautions)),
         "fits": fits,
@@ -91,6 +93,4 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
 
 
 def _table(cells: pd.DataFrame) -> dict[str, Any]:
-    if "method" in cells:
-        cells = cells.assign(method=cells["method"].str.upper())
     return {"header": list(cells.columns), "rows": cells.to_numpy(str).tolist()}

@@ -10,12 +10,15 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from xr_sof.errors import OptionError
+import xarray as xr
+
+from xr_sof.cases import Cases
+from xr_sof.errors import OptionError, unknown
 from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
-from xr_sof.recipe.checks import Faults, check_fits, shared_settings
+from xr_sof.recipe.checks import shared_settings
 from xr_sof.recipe.report import write_report
-from xr_sof.recipe.schema import Recipe
+from xr_sof.recipe.schema import Recipe, Script
 from xr_sof.recipe.sources import Archive, open_problem
 from xr_sof.recipe.tasks import Task, log, recording
 from xr_sof.reduce.runs import Ensemble
@@ -34,19 +37,21 @@ class Runner:
 
     def run(self) -> list[Task]:
         """Run every script. One that fails is recorded, and the others go on."""
-        tasks = []
+        tasks = [
+            Task(name, script, diagnostic.description)
+            for name, diagnostic in self._recipe.diagnostics.items()
+            for script in diagnostic.scripts
+        ]
         with _logging_to(self.folder / "run" / "main_log.txt"):
             log.info("Running %s with %s", self._name, provenance.software())
-            for name, diagnostic in self._recipe.diagnostics.items():
-                for script in diagnostic.scripts:
-                    tasks.append(task := Task(name, script, diagnostic.description))
-                    log.info("Starting %s", task.name)
-                    with recording(task):
-                        self._run(task)
-                    # Written as we go, so that an interrupted run keeps what it finished.
-                    filled = provenance.filled(self._recipe, self._opened)
-                    provenance.write_yaml(filled, self.folder / "run" / f"{self._name}_filled.yml")
-                    write_report(self._recipe.documentation, tasks, self.report)
+            for task in tasks:
+                log.info("Starting %s", task.name)
+                with recording(task):
+                    self._run(task)
+                # Written as we go, so that an interrupted run keeps what it finished.
+                filled = provenance.filled(self._recipe, self._opened)
+                provenance.write_yaml(filled, self.folder / "run" / f"{self._name}_filled.yml")
+                write_report(self._recipe.documentation, tasks, self.report)
             log.info("Wrote %s", self.report)
         return tasks
 
@@ -56,15 +61,7 @@ class Runner:
         if script.problem is not None:
             problem = open_problem(script.problem)
             ancestors = [script.problem]
-            faults = Faults()
-            check_fits(
-                script,
-                problem["forcing"].values.ravel().tolist() if "forcing" in problem.coords else None,
-                (),
-                faults,
-            )
-            if faults:
-                raise OptionError(f"{script.problem}: {faults[0][1]}")
+            _check_forcings(script, problem)
         else:
             obs = self._archive.observations
             ensembles = self._opened[task.diagnostic] = self._archive.ensembles(
@@ -85,6 +82,13 @@ class Runner:
         )
         files = [name for name in ancestors[:1] if Path(name).is_file()]
         provenance.write_provenance(task.outcome, run_dir, ancestors, files)
+
+
+def _check_forcings(script: Script, problem: xr.Dataset) -> None:
+    forcings = Cases(problem).forcings
+    for name in itertools.chain(*(fit.forcings or [] for fit in script.fits.values())):
+        if name not in forcings:
+            raise OptionError(f"{script.problem}: {unknown('forcing', name, forcings)}")
 
 
 def _new_folder(output: Path, name: str) -> Path:

@@ -56,6 +56,11 @@ def check_sources(recipe: Recipe, name: object) -> None:
             if getattr(recipe.sources, key) is None:
                 raise OptionError(f"{name} names no {key}. Set sources.{key}, or pass {flag}.")
             needed.append(getattr(recipe.sources, key))
+    elif recipe.sources.catalog or recipe.sources.observations:
+        raise OptionError(
+            f"{name} starts from saved problems, so it would not use a catalog or observations. "
+            "Leave out --catalog, --obs and `sources`."
+        )
     for value in needed:
         if Path(value).is_absolute() and not Path(value).exists():
             raise ReadError(f"{name} needs {value}, which does not exist. Correct the path.")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from xr_sof.errors import SofWarning
+from xr_sof.errors import DataError, SofWarning
 from xr_sof.recipe.analysis import Outcome
 
 log = logging.getLogger("xr_sof")
@@ -22,6 +22,7 @@ class Task:
     script: str
     description: str
     outcome: Outcome | None = None
+    finished: bool = False
     error: Exception | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -40,6 +41,10 @@ def recording(task: Task) -> Iterator[None]:
         except Exception as error:
             task.error = error
             log.exception("%s failed", task.name)
+    if task.error is None and task.outcome is not None and task.outcome.failures:
+        task.error = DataError("\n".join(task.outcome.failures))
+        log.error("%s: %s", task.name, task.error)
+    task.finished = True
     ours = [str(warning.message) for warning in caught if warning.category is SofWarning]
     task.warnings = list(dict.fromkeys(ours))
     for message in dict.fromkeys(str(warning.message) for warning in caught):

@@ -22,6 +22,9 @@ DIMS = {
     "fingerprint": ("region", "window", "forcing", "period", "box"),
     "member": ("region", "window", "run", "period", "box"),
     "control": ("region", "block", "period", "box"),
+    "dropped_obs": ("region", "window", "box"),
+    "dropped_area": ("region", "window", "box"),
+    "dropped_fingerprint": ("region", "window", "forcing", "box"),
     "n_runs": ("window", "forcing"),
     "run_weight": ("window", "forcing", "run"),
     "run_status": ("window", "run"),
@@ -46,6 +49,7 @@ class Layout:
 
     periods: Array
     rows: list[Array]  # where each window's means go among `periods`
+    kept: list[Array]  # which of each window's means are features
     boxes: Boxes
     signals: list[Signal]
     runs: Labels
@@ -64,7 +68,16 @@ class Layout:
         blocks = labels(
             [(use, w) for w in range(len(rows)) for use in plan.control for _ in use.starts[w]]
         )
-        return cls(periods, rows, plan.boxes, plan.signals, runs, blocks, plan.options.strict)
+        return cls(
+            periods,
+            rows,
+            [w.kept for w in plan.windows],
+            plan.boxes,
+            plan.signals,
+            runs,
+            blocks,
+            plan.options.strict,
+        )
 
     def shapes(self) -> dict[str, tuple[tuple[int, ...], type]]:
         sizes = {
@@ -91,15 +104,13 @@ def assemble(
         for name, (shape, dtype) in layout.shapes().items()
     }
     runs, by_region = layout.runs, layout.boxes.by_region
-    for w, rows in enumerate(layout.rows):
+    for w, (rows, kept) in enumerate(zip(layout.rows, layout.kept, strict=True)):
         obs = means[w].obs
-        out["obs"][:, w, rows], out["area"][:, w, rows] = by_region(obs), by_region(means[w].area)
-
         blocks = np.flatnonzero(layout.blocks.window == w)
         features = [block for run in control[w] for block in run]
         values, status = _screened(features, layout.blocks, blocks, obs, layout.strict)
         out["block_status"][w, blocks] = status
-        out["control"][:, blocks[:, None], rows] = by_region(values)
+        out["control"][:, blocks[:, None], rows] = by_region(values[:, kept])
 
         members, run_status = np.full((len(runs.name), *obs.shape), np.nan), out["run_status"][w]
         for ensemble in dict.fromkeys(runs.ensemble.tolist()):
@@ -120,8 +131,11 @@ def assemble(
                 ensemble, left_out_entries(runs.name[lone], run_status[lone]), layout.strict
             )
         fingerprints = np.tensordot(weights[:, usable], members[usable], 1)
-        out["member"][:, w][:, :, rows] = by_region(members)
-        out["fingerprint"][:, w][:, :, rows] = by_region(fingerprints)
+        out["member"][:, w][:, :, rows] = by_region(members[:, kept])
+        for name, values in (("obs", obs), ("area", means[w].area), ("fingerprint", fingerprints)):
+            out[name][:, w][..., rows, :] = by_region(values[..., kept, :])
+            if not kept.all():
+                out[f"dropped_{name}"][:, w] = by_region(values[..., kept.argmin(), :])
         out["run_weight"][w], out["n_runs"][w] = weights, 1 / (weights**2).sum(1)
     return out
 

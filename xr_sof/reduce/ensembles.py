@@ -58,7 +58,8 @@ def make_signals(ensembles: Sequence[str], combine: Any, weighting: Any) -> list
     signals = []
     for name, parts in combine.items():
         parts = [parts] if isinstance(parts, str) else parts
-        terms = dict.fromkeys(parts, 1) if isinstance(parts, list | tuple) else parts
+        are_names = isinstance(parts, list | tuple) and all(isinstance(p, str) for p in parts)
+        terms = dict.fromkeys(parts, 1) if are_names else parts
         if not (isinstance(terms, Mapping) and len(terms) == len(parts) > 0) or not all(
             isinstance(w, Real) and math.isfinite(w) and w != 0 for w in terms.values()
         ):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ import xarray as xr
 
 from xr_sof.core.sample import Array
 from xr_sof.errors import DataError
-from xr_sof.reduce.metadata import bounds_name, load_coordinate
+from xr_sof.reduce.metadata import bounds_name, load_bounds, load_coordinate
 
 EARTH_RADIUS = 6.371e6
 _AXES = {
@@ -70,9 +70,11 @@ def wrap(degrees: Array) -> Array:
     return (degrees + 180) % 360 - 180
 
 
-def regular_grid(n_lat: int, n_lon: int, first_lon: float | None = None) -> Grid:
-    lat = (np.arange(n_lat) + 0.5) * 180 / n_lat - 90
-    lon = np.arange(n_lon) * 360 / n_lon + (180 / n_lon - 180 if first_lon is None else first_lon)
+def regular_grid(n_lat: int, n_lon: int, within: Sequence[float] = (-180, -90, 180, 90)) -> Grid:
+    """Equal steps in degrees, `within` (west, south, east, north)."""
+    west, south, east, north = within
+    lat = south + (np.arange(n_lat) + 0.5) * (north - south) / n_lat
+    lon = west + (np.arange(n_lon) + 0.5) * (east - west) / n_lon
     return Grid(("lat", "lon"), lat, lon, _between(lat), _between(lon))
 
 
@@ -109,13 +111,34 @@ def find_grid(ds: xr.Dataset, variable: str, time_dim: Hashable, label: str) -> 
             raise DataError(f"{label} has one value of {name!r} and no bounds for it. Add them.")
     lat_bounds = _latitude_bounds(lat) if lat_edges is None else np.sort(lat_edges).clip(-90, 90)
     lon_bounds = _longitude_bounds(lon, lon_edges)
-    for name, centres, edges in ((lat_name, lat, lat_bounds), (lon_name, lon, lon_bounds)):
-        if not ((edges[:, 0] - 0.01 <= centres) & (centres <= edges[:, 1] + 0.01)).all():
-            raise DataError(
-                f"Values of {name!r} in {label} lie outside their bounds. "
-                "Correct the bounds, or drop them."
-            )
+    on_pole = np.abs(lat) > 89  # such rows are often half as wide as the others
+    _check_axis(lat, lat_bounds, lat_edges is None, on_pole, f"{lat_name!r} in {label}")
+    turned = _unrolled(lon)
+    lon_label = f"{lon_name!r} in {label}"
+    _check_axis(turned, lon_bounds + (turned - lon)[:, None], lon_edges is None, None, lon_label)
     return Grid(lat_dims + lon_dims, lat, lon, lat_bounds, lon_bounds)
+
+
+def _check_axis(
+    centres: Array, bounds: Array, inferred: bool, exempt: Array | None, label: str
+) -> None:
+    if not ((bounds[:, 0] - 0.01 <= centres) & (centres <= bounds[:, 1] + 0.01)).all():
+        raise DataError(f"Values of {label} lie outside their bounds. Correct or drop the bounds.")
+    order = np.argsort(centres)
+    if inferred:
+        steps = np.diff(np.unique(centres if exempt is None else centres[~exempt]))
+        if len(steps) > 1 and np.abs(np.diff(np.log(steps))).max() > np.log(1.9):
+            raise DataError(
+                f"The spacing of {label} jumps, so the cells' sizes are unknown. Add bounds, or "
+                "keep missing rows and columns as NaN."
+            )
+    elif len(centres) > 2:
+        gaps = bounds[order[1:], 0] - bounds[order[:-1], 1]
+        if abs(np.median(gaps)) > 0.1 * np.median(np.diff(bounds)):
+            raise DataError(
+                f"The bounds of {label} do not meet from cell to cell, as happens after coarsen() "
+                "or thinning. Correct or drop the bounds."
+            )
 
 
 def _find_axis(ds: xr.Dataset, axis: str, space: list[Hashable]) -> Hashable | None:
@@ -136,11 +159,8 @@ def _find_axis(ds: xr.Dataset, axis: str, space: list[Hashable]) -> Hashable | N
 
 
 def _bounds(ds: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) -> Array | None:
-    found = bounds_name(ds, name)
-    if found is None:
-        return None
-    edges = load_coordinate(ds.variables[found], dims, trailing=1).astype(float)
-    return edges if np.isfinite(edges).all() else None
+    edges = load_bounds(ds, name, dims)
+    return None if edges is None or np.isnan(edges).any() else edges.astype(float)
 
 
 def _between(centres: Array) -> Array:
@@ -164,11 +184,15 @@ def _longitude_bounds(lon: Array, edges: Array | None) -> Array:
         if len(lon) == 1:
             return np.sort(edges)
         return lon[:, None] + np.sort(wrap(edges - lon[:, None]))
-    # Cut the circle at its widest gap, so that a grid may cross the date line.
+    unrolled = _unrolled(lon)
+    return _between(unrolled) + (lon - unrolled)[:, None]
+
+
+def _unrolled(lon: Array) -> Array:
+    """Cut the circle at its widest gap, so that a grid may cross the date line."""
     around = np.sort(lon % 360)
     start = around[np.argmax(np.diff(around, prepend=around[-1] - 360))]
-    unrolled = (lon % 360 - start) % 360
-    return _between(unrolled) + (lon - unrolled)[:, None]
+    return (lon % 360 - start) % 360
 
 
 def unit_vectors(lat: Array, lon: Array) -> Array:

@@ -27,16 +27,16 @@ class Means:
         months = mask.sum(1)
         has_year = months >= (options.months_needed if len(obs[0]) > 1 else 1)
         years = self._by_mean(has_year).sum(1)
-        has_mean = (years >= options.years_needed) & window.kept[:, None]
+        has_mean = years >= options.years_needed
         has_year &= has_mean.repeat(window.years_per_mean, axis=0)
 
         self._mask = mask & has_year[:, None]
         self._baseline_mask = in_baseline & self._mask.any(0)
         self._baseline_count = np.maximum(self._baseline_mask.sum(0), 1)
         self._divisor = np.maximum(months * years.repeat(window.years_per_mean, axis=0), 1)
-        area = (self._boxes @ has_mean[window.kept].T.astype(float)).T
+        area = (self._boxes @ has_mean.T.astype(float)).T
         self.area: Array = np.where(area > 0, area, np.nan)
-        if not has_mean.any():
+        if not has_mean[window.kept].any():
             raise DataError(
                 f"The observations leave no mean in {window.label}: too many values are missing "
                 "there or in the baseline. Change the period, the baseline or the region."
@@ -79,7 +79,7 @@ class Means:
             anomalies = anomalies - total / self._baseline_count
         anomalies = np.broadcast_to(anomalies, self._mask.shape)
         annual = anomalies.sum(1, where=self._mask, dtype=float) / self._divisor
-        return (self._boxes @ self._by_mean(annual).sum(1)[window.kept].T).T / self.area
+        return (self._boxes @ self._by_mean(annual).sum(1).T).T / self.area
 
     def _check_centred(self, baseline: Array, seen: Array, options: Reduction) -> None:
         weight = seen * self._boxes.sum(axis=0)

@@ -132,7 +132,9 @@ def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], s
 
 
 def _observations(obs: Any, windows: list[Window], options: Reduction) -> Run:
-    members = list(split_members(obs, "the observations", options.variable))
+    # Observations seldom share the models' name for the variable.
+    variable = options.variable if options.variable in getattr(obs, "data_vars", ()) else None
+    members = list(split_members(obs, "the observations", variable))
     if len(members) > 1:
         raise DataError(f"The observations hold {len(members)} members. Select one, or their mean.")
     observed = replace(members[0], name="the observations")
@@ -170,7 +172,7 @@ def _space(obs: Run, options: Reduction) -> tuple[list[Region], bool, Grid | Non
             "The observations are one series, so they cannot be split into regions or boxes. "
             "Pass the one region that they are the mean of, or gridded observations."
         )
-    grid = regular_grid(36, 72)
+    grid = regular_grid(180, 360, within=regions[0].polygon.bounds)
     return regions, listed, replace(grid, averaged=regions[0].cells(grid)), Boxes.single()
 
 

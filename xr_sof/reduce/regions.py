@@ -41,12 +41,12 @@ class Region:
         import regionmask
 
         lat, lon = grid.centres()
-        west, _, east, _ = self.polygon.bounds
-        lon = wrap(lon) if east <= 180 else (lon - west) % 360 + west
+        west = self.polygon.bounds[0]
+        # Edges on the west and south are outside, which must not cost the seam or the pole.
+        lon, lat = west + _east_of(west, lon), np.maximum(lat, -90 + 1e-6)
         outline = regionmask.Regions([self.polygon], overlap=False)
         with warnings.catch_warnings(action="ignore"):  # an empty mask is an error below
-            # regionmask nudges points on the map's own edge inwards only where it wraps them.
-            mask = outline.mask(lon[None], lat[None], wrap_lon=None if east <= 180 else False)
+            mask = outline.mask(lon[None], lat[None], wrap_lon=False)
         inside = mask.notnull().values[0]
         if not inside.any():
             raise DataError(
@@ -54,6 +54,11 @@ class Region:
                 f"{self.polygon.bounds} (west, south, east, north). Enlarge it, or use finer data."
             )
         return inside
+
+
+def _east_of(west: float, lon: Array) -> Array:
+    """Degrees, above 0 and up to 360."""
+    return 360 - np.round(west - lon, 6) % 360
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,8 +206,7 @@ def make_boxes(regions: list[Region], grid: Grid) -> Boxes:
         west, south, east, north = region.polygon.bounds
         extent = np.array([north - south, east - west])
         size = extent if region.box == "mean" else np.array(region.box[::-1], float)
-        offsets = np.column_stack([lat[cells] - south, (lon[cells] - west) % 360])
-        offsets[offsets[:, 1] == 0, 1] = extent[1]  # on the west edge only by going right round
+        offsets = np.column_stack([lat[cells] - south, _east_of(west, lon[cells])])
         # As for regions, a centre on a box's west or south edge belongs to its neighbour.
         places = np.maximum(np.ceil(offsets / size - 1e-9) - 1, 0)
         places, box = np.unique(places, axis=0, return_inverse=True)

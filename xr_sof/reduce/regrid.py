@@ -14,7 +14,9 @@ from xr_sof.reduce.grids import Grid, unit_vectors
 
 SLIVER = 1e-5  # of a cell's width: an overlap this thin comes from rounded coordinates
 STEPS_AT_ONCE = 8  # few enough for the transposed fields to stay in the processor's cache
-FILL_VALUES = np.array([-99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -32767, -32768], "f4")
+FILL_SIZES = np.array(
+    [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 32768], "f4"
+)
 
 
 class Regridded(NamedTuple):
@@ -53,12 +55,20 @@ def _check_values(fields: Array, label: str) -> bool:
     has_gaps = bool(np.isnan(low))
     if has_gaps:
         low, high = np.fmin.reduce(fields, axis=None), np.fmax.reduce(fields, axis=None)
-    if high > 1e19 or low < -1e19 or np.float32(low) in FILL_VALUES:
-        raise DataError(
-            f"{label} holds the value {high if high > 1e19 else low:g}, which looks like a fill "
-            "value that the data do not declare. Set its _FillValue, mask it, or leave it out."
-        )
+    for extreme in (low, high):
+        if abs(extreme) > 1e19 or (
+            np.float32(abs(extreme)) in FILL_SIZES and _stands_apart(extreme, fields)
+        ):
+            raise DataError(
+                f"{label} holds the value {extreme:g}, which looks like a fill value that the data "
+                "do not declare. Set its _FillValue, mask it, or leave it out."
+            )
     return has_gaps
+
+
+def _stands_apart(extreme: float, fields: Array) -> bool:
+    others = fields[(fields != extreme) & ~np.isnan(fields)]
+    return not len(others) or np.abs(others - extreme).min() > np.ptp(others) / 2
 
 
 @lru_cache(maxsize=32)
@@ -70,7 +80,16 @@ def weights(source: Grid, target: Grid) -> scipy.sparse.csr_array:
         share = overlap.sum() / target.cell_areas()[target.averaged].sum()
         if share < 0.9:
             raise DataError(f"its grid covers only {share:.0%} of the region")
+    elif source.areas is None:
+        # The edge of a regional run must not stand for a cell that it barely reaches.
+        overlap = (
+            scipy.sparse.diags_array(1.0 * (overlap.sum(axis=1) > 0.49 * target.cell_areas()))
+            @ overlap
+        )
+        overlap.eliminate_zeros()
     totals = overlap.sum(axis=1)
+    if not totals.any():
+        raise DataError("it covers no grid cell of the observations by half or more")
     return scipy.sparse.csr_array(overlap.multiply(1 / np.where(totals, totals, 1)[:, None]))
 
 
@@ -104,7 +123,7 @@ def _by_centre(source: Grid, target: Grid) -> scipy.sparse.csr_array:
     from scipy.spatial import KDTree
 
     areas, target_areas = source.cell_areas(), target.cell_areas()
-    if np.median(areas) > np.median(target_areas):
+    if target.averaged is None and np.median(areas) > np.median(target_areas):
         raise DataError(
             "its grid is curvilinear or unstructured and coarser than the observations' "
             f"(cells of about {np.degrees(np.median(areas) ** 0.5):.1f} against "
@@ -116,6 +135,9 @@ def _by_centre(source: Grid, target: Grid) -> scipy.sparse.csr_array:
     column = _containing(target_lon, np.radians(lon % 360), 2 * np.pi)
     inside = np.flatnonzero((row >= 0) & (column >= 0))
     cell = (row * len(target.lon) + column)[inside]
+    shape = len(target_areas), len(areas)
+    if target.averaged is not None:
+        return scipy.sparse.csr_array((areas[inside], (cell, inside)), shape=shape)
     # Near the poles a target cell can be too narrow to hold a centre: it takes the cell it is in.
     empty = np.setdiff1d(np.arange(len(target_areas)), cell)
     points = unit_vectors(*target.centres())[empty]
@@ -123,7 +145,7 @@ def _by_centre(source: Grid, target: Grid) -> scipy.sparse.csr_array:
     near = distance <= np.sqrt(areas[nearest])
     entries = np.concatenate([areas[inside], target_areas[empty[near]]])
     where = np.concatenate([cell, empty[near]]), np.concatenate([inside, nearest[near]])
-    return scipy.sparse.csr_array((entries, where), shape=(len(target_areas), len(areas)))
+    return scipy.sparse.csr_array((entries, where), shape=shape)
 
 
 def _containing(bounds: Array, points: Array, cycle: float) -> Array:

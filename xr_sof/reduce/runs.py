@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -12,7 +13,7 @@ import xarray as xr
 from xr_sof.core.sample import Array
 from xr_sof.errors import DataError, listing, warn
 from xr_sof.reduce.grids import Grid, find_grid
-from xr_sof.reduce.metadata import pick_variable
+from xr_sof.reduce.metadata import load_coordinate, pick_variable
 from xr_sof.reduce.timeaxis import TimeAxis, find_time, read_months
 
 READER_KEY = "xr_sof_reader"
@@ -66,6 +67,7 @@ class Run:
     reader: Reader | None
     assets: list[str]
     synthetic: bool
+    variable: str
 
     @property
     def model(self) -> str:
@@ -140,9 +142,13 @@ def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
     source = item.encoding.get("source")
     assets = str(item.attrs.get("assets", source or "")).splitlines()
     synthetic = SYNTHETIC_KEY in item.attrs or SYNTHETIC_KEY in data.attrs
+    quantity = variable if item is ds else str(item.name or "")
+    labels = _labels(ds, others)
     for position in np.ndindex(*(data.sizes[dim] for dim in others)):
         index = dict(zip(others, position, strict=True))
-        facets = _facets({**data.attrs, **item.attrs, **_labels(ds, index)})
+        own = {k: v.isel(index, missing_dims="ignore").values.item() for k, v in labels.items()}
+        # Concatenation keeps the first run's attributes, so coordinates come before them.
+        facets = _facets({**data.attrs, **item.attrs}) | _facets(own)
         varying = {dim: i for dim, i in index.items() if data.sizes[dim] > 1}
         name = _name(facets, label)
         if varying and "member_id" not in facets:
@@ -150,15 +156,20 @@ def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
         member = data.isel(index) if index else data
         member = member if member.dims == kept else member.transpose(*kept)
         units = str(data.attrs.get("units", ""))
-        yield Run(name, facets, member, time, grid, units, reader, assets, synthetic)
+        yield Run(name, facets, member, time, grid, units, reader, assets, synthetic, quantity)
 
 
-def _labels(ds: xr.Dataset, index: dict[Hashable, int]) -> dict[Hashable, Any]:
-    return {
-        name: coordinate.isel(index, missing_dims="ignore").values.item()
-        for name, coordinate in ds.coords.variables.items()
-        if set(coordinate.dims) <= set(index) and coordinate.chunks is None
+def _labels(ds: xr.Dataset, dims: list[Hashable]) -> dict[Hashable, xr.Variable]:
+    """What names the members: coordinates along `dims`, or failing that a model's position."""
+    labels: dict[Hashable, xr.Variable] = {
+        dim: xr.Variable(dim, np.arange(ds.sizes[dim]))
+        for dim in dims
+        if dim in _FACETS["source_id"]
     }
+    for name in itertools.chain(*_FACETS.values()):
+        if name in ds.variables and set(own := ds.variables[name].dims) <= set(dims):
+            labels[name] = xr.Variable(own, load_coordinate(ds.variables[name], own))
+    return labels
 
 
 def _facets(attrs: Mapping[Hashable, Any]) -> dict[str, str]:

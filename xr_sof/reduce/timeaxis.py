@@ -11,7 +11,7 @@ import xarray as xr
 
 from xr_sof.core.sample import Array
 from xr_sof.errors import DataError, listing
-from xr_sof.reduce.metadata import bounds_name, load_coordinate
+from xr_sof.reduce.metadata import load_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class TimeAxis:
         """Tell the frequency from the spacing: attributes are often stale after averaging."""
         distinct = np.unique(months)
         gaps = np.diff(distinct)
-        most_in_a_year = np.unique(distinct // 12, return_counts=True)[1].max()
-        if len(gaps) and gaps.max() >= 11 and most_in_a_year <= 2:
+        usual_in_a_year = np.median(np.unique(distinct // 12, return_counts=True)[1])
+        if len(gaps) and gaps.max() >= 11 and usual_in_a_year < 2:
             return cls(months // 12, 1)
         if len(gaps) and gaps.min() > 1:
             raise DataError(
@@ -60,7 +60,8 @@ def find_time(ds: xr.Dataset, label: str) -> tuple[Hashable, Hashable]:
 def read_months(ds: xr.Dataset, name: Hashable, label: str) -> Array:
     """year * 12 + month - 1 of each step, taken from the bounds where the stamp could mislead."""
     time = ds.variables[name]
-    stamps = time.values
+    in_zone = getattr(time.dtype, "tz", None) is not None  # .values would shift these to UTC
+    stamps = time.to_index().tz_localize(None).to_numpy() if in_zone else time.values
     if not len(stamps) or time.isnull().any():
         raise DataError(f"The time axis of {label} is empty or has missing values.")
     if stamps.dtype.kind in "iuf" and " since " not in time.attrs.get("units", ""):
@@ -70,19 +71,18 @@ def read_months(ds: xr.Dataset, name: Hashable, label: str) -> Array:
         raise DataError(f"{label} has several values in each month. Pass monthly or annual means.")
     if not ((days == 1) | (days >= 28)).any():
         return months
-    if (bounds := bounds_name(ds, name)) is not None:
-        start, end = load_coordinate(ds.variables[bounds], time.dims, trailing=1).T
-        known = ~xr.Variable("step", start).isnull().values
-        middles = months.copy()
-        middles[known] = _months_and_days(
-            start[known] + (end[known] - start[known]) / 2, time, label
-        )[0]
-        if np.abs(middles - months).max() > 12:
+    if (bounds := load_bounds(ds, name, time.dims)) is not None:
+        known = ~xr.Variable(("step", "end"), bounds).isnull().values.any(1)
+        start, end = bounds[known].T
+        middles = _months_and_days(start + (end - start) / 2, time, label)[0] if known.any() else 0
+        shift = np.abs(middles - months[known]).max(initial=0)
+        if shift > 12 or (shift and not known.all()):
             raise DataError(
-                f"The time stamps of {label} lie outside their bounds {bounds!r}. "
-                "Correct the bounds, or drop them."
+                f"The time bounds of {label} have gaps, or disagree with its stamps. Correct them, "
+                "or drop them and stamp each mean in its middle."
             )
-        return middles
+        if known.all():
+            return np.asarray(middles)
     if len(months) > 12 and (days == 1).all() and months[0] % 12 == 1 and months[-1] % 12 == 0:
         raise DataError(
             f"{label} runs from a 1 February to a 1 January and has no time bounds, so each mean "

@@ -21,6 +21,7 @@ from xr_sof.synthetic.climate import Climate
 TRUTH = {"ANT": 0.8, "GHG": 0.8, "AER": 0.8, "NAT": 1.2}
 _FORCED = {"hist-GHG": "GHG", "hist-aer": "AER", "hist-nat": "NAT"}
 _LABEL = {SYNTHETIC_KEY: "yes"}
+_FROM_GREENWICH = (0, -90, 360, 90)
 _N_MEMBERS = 2
 _YEARS_PER_FILE = 200
 
@@ -33,12 +34,12 @@ class Model(NamedTuple):
 
 
 _MODELS = {
-    "SYNTH-A": Model(regular_grid(24, 36, 0), "noleap", range(1, 421), 0.10),
-    "SYNTH-B": Model(regular_grid(18, 36, 0), "360_day", range(1850, 2340), -0.05),
+    "SYNTH-A": Model(regular_grid(24, 36, _FROM_GREENWICH), "noleap", range(1, 421), 0.10),
+    "SYNTH-B": Model(regular_grid(18, 36, _FROM_GREENWICH), "360_day", range(1850, 2340), -0.05),
     "SYNTH-C": Model(regular_grid(20, 40), "proleptic_gregorian", range(101, 521), 0.20),
-    "SYNTH-D": Model(regular_grid(20, 32, 0), "julian", range(3200, 3700), 0.03),
-    "SYNTH-E": Model(regular_grid(22, 30, 6), "standard", range(2100, 2520), -0.12),
-    "SYNTH-F": Model(regular_grid(18, 40, 0), "noleap", range(7000, 7550), 0.07),
+    "SYNTH-D": Model(regular_grid(20, 32, _FROM_GREENWICH), "julian", range(3200, 3700), 0.03),
+    "SYNTH-E": Model(regular_grid(22, 30, _FROM_GREENWICH), "standard", range(2100, 2520), -0.12),
+    "SYNTH-F": Model(regular_grid(18, 40, _FROM_GREENWICH), "noleap", range(7000, 7550), 0.07),
 }
 
 
