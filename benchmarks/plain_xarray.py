@@ -19,6 +19,7 @@ def reduce_folder(folder: Path, obs: xr.Dataset) -> None:
         dates = xr.coders.CFDatetimeCoder(use_cftime=True)
         tas = xr.open_dataset(path, chunks={"time": 120}, decode_times=dates)["tas"]
         anomalies = tas.groupby("time.month") - tas[120:480].groupby("time.month").mean()
+        anomalies = anomalies.drop_vars("month").chunk(time=120)
         on_grid = anomalies.regrid.conservative(target, latitude_coord="lat", skipna=False)
         means = on_grid.where(observed).resample(time="YS").mean().coarsen(time=5).mean()
         weights = np.cos(np.radians(means["lat"])) * means.notnull()

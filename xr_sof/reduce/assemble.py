@@ -14,6 +14,7 @@ from xr_sof.reduce.means import Means
 from xr_sof.reduce.plan import CONTROL, Plan, describe, report_left_out
 from xr_sof.reduce.regions import Boxes
 from xr_sof.reduce.screening import Status, left_out_entries, screen, size
+from xr_sof.reduce.sweep import Reduced
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.
 DIMS = {
@@ -30,8 +31,6 @@ DIMS = {
     "run_status": ("window", "run"),
     "block_status": ("window", "block"),
 }
-
-Reduced = list[list[Array | None]]  # for each run, its stretches
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ class Layout:
 def assemble(
     means: list[Means], forced: list[Reduced], control: list[Reduced], _: Any, *, layout: Layout
 ) -> dict[str, Array]:
-    """Each list has an entry per window. The last input only makes the cache complete."""
+    """The last input only makes the cache complete."""
     out: dict[str, Array] = {
         name: np.full(shape, np.nan if dtype is float else Status.NOT_IN_PERIOD, dtype)
         for name, (shape, dtype) in layout.shapes().items()
@@ -107,15 +106,15 @@ def assemble(
     for w, (rows, kept) in enumerate(zip(layout.rows, layout.kept, strict=True)):
         obs = means[w].obs
         blocks = np.flatnonzero(layout.blocks.window == w)
-        features = [block for run in control[w] for block in run]
+        features = [block for run in control for block in run[w]]
         values, status = _screened(features, layout.blocks, blocks, obs, layout.strict)
         out["block_status"][w, blocks] = status
         out["control"][:, blocks[:, None], rows] = by_region(values[:, kept])
 
         members, run_status = np.full((len(runs.name), *obs.shape), np.nan), out["run_status"][w]
         for ensemble in dict.fromkeys(runs.ensemble.tolist()):
-            chosen = np.flatnonzero((runs.ensemble == ensemble) & [bool(run) for run in forced[w]])
-            features = [forced[w][index][0] for index in chosen]
+            chosen = np.flatnonzero((runs.ensemble == ensemble) & [bool(run[w]) for run in forced])
+            features = [forced[index][w][0] for index in chosen]
             values, status = _screened(features, runs, chosen, obs, layout.strict)
             members[chosen], run_status[chosen] = values, status
 

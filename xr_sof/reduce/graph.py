@@ -17,14 +17,11 @@ from dask.highlevelgraph import HighLevelGraph
 from xr_sof.core.sample import Array
 from xr_sof.reduce import pieces as tasks
 from xr_sof.reduce.grids import Grid
-from xr_sof.reduce.means import Means
 from xr_sof.reduce.pieces import Piece, Regridder, Store
 from xr_sof.reduce.runs import PIECE_BYTES, Run, steps_per_piece
-from xr_sof.reduce.timeaxis import TimeAxis
 
 Key = tuple[Any, ...]
 Located = list[tuple[Array, Key]]  # the steps that each piece holds, and its task
-FAN_IN = 8
 
 
 class Graph:
@@ -131,7 +128,7 @@ def _without_repeats(graph: Graph, located: Located, run: Run) -> Located:
         new = np.setdiff1d(held, seen)
         if len(new):
             seen = np.union1d(seen, new)
-            inputs = holding(located, new)
+            inputs = [located[index][1] for index in holding(located, new)]
             key = graph.add(
                 "merge", tasks.merge_repeats, inputs, steps=new, time=run.time, label=run.name
             )
@@ -139,32 +136,7 @@ def _without_repeats(graph: Graph, located: Located, run: Run) -> Located:
     return merged
 
 
-def holding(located: Located, steps: Array) -> list[Key]:
+def holding(located: Located, steps: Array) -> list[int]:
+    """Which pieces may hold any of `steps`."""
     first, last = steps.min(), steps.max()
-    return [key for held, key in located if held.min() <= last and held.max() >= first]
-
-
-def reduce_stretch(
-    pieces: list[Piece], means: Means, *, steps: Array, per_year: int, label: str
-) -> Array | None:
-    return means.of_run(tasks.gather(pieces, steps), label, steps[0, -1] // per_year)
-
-
-def drift_of(graph: Graph, located: Located, time: TimeAxis) -> Key:
-    """A tree of sums, so that no more than a few pieces of a long run are held at once."""
-    origin = int(time.steps.mean())
-    keys = [
-        graph.add("drift", tasks.drift_sums, key, per_year=time.per_year, origin=origin)
-        for _, key in located
-    ]
-    while len(keys) > 1:
-        keys = [graph.add("sum", sum, keys[i : i + FAN_IN]) for i in range(0, len(keys), FAN_IN)]
-    return graph.add("slope", tasks.drift, keys[0])
-
-
-def remove_drift(
-    blocks: list[Array | None], slope: Array, means: Means, *, years: Array
-) -> list[Array | None]:
-    """The reduction is linear and removes constants, so one ramp corrects every block."""
-    ramp = means.of_run((years - years.mean())[..., None] * slope, "the drift", 0)
-    return [None if block is None else block - ramp for block in blocks]
+    return [i for i, (held, _) in enumerate(located) if held.min() <= last and held.max() >= first]

@@ -76,9 +76,9 @@ class Means:
         anomalies = values[window.period]
         if centre:
             total = np.where(self._baseline_mask, values[window.baseline], 0).sum(0, dtype=float)
-            anomalies = anomalies - total / self._baseline_count
-        anomalies = np.broadcast_to(anomalies, self._mask.shape)
-        annual = anomalies.sum(1, where=self._mask, dtype=float) / self._divisor
+            # Anomalies are small, so the input's own precision is enough from here on.
+            anomalies = anomalies - (total / self._baseline_count).astype(values.dtype)
+        annual = _sum_of_months(anomalies, self._mask) / self._divisor
         return (self._boxes @ self._by_mean(annual).sum(1).T).T / self.area
 
     def _check_centred(self, baseline: Array, seen: Array, options: Reduction) -> None:
@@ -91,3 +91,9 @@ class Means:
                     f"the baseline {tuple(options.baseline)}, not 0. Set baseline to the years "
                     "they are relative to, or pass obs_is_anomaly=False."
                 )
+
+
+def _sum_of_months(values: Array, mask: Array) -> Array:
+    total = np.einsum("ymc,ymc->yc", np.broadcast_to(values, mask.shape), mask)
+    # Multiplying by the mask is quicker than selecting, but does not hide NaN.
+    return np.where(mask, values, 0).sum(1) if np.isnan(total).any() else total

@@ -1,4 +1,4 @@
-"""Tasks on stretches of one run: read and regrid, resolve repeats, gather, measure drift."""
+"""Tasks on stretches of one run: read and regrid, resolve repeats, gather."""
 
 from __future__ import annotations
 
@@ -88,28 +88,3 @@ def gather(pieces: list[Piece], steps: Array) -> Array:
         # A fixed mask, such as land, is harmless. A gap that comes and goes would fake a change.
         values[cover < cover.max(0) - 1e-6] = np.nan
     return values.reshape(*steps.shape, -1)
-
-
-def drift_sums(piece: Piece, *, per_year: int, origin: int) -> Array:
-    """Sums of 1, t, t^2, x and t x for each calendar month and cell, with t in years."""
-    sums = np.zeros((5, per_year, piece.values.shape[1]))
-    for month in range(per_year):
-        rows = piece.steps % per_year == month
-        powers = ((piece.steps[rows] - origin) / per_year) ** np.arange(3)[:, None]
-        values = piece.values[rows].astype(float)
-        valid = ~np.isnan(values)
-        if valid.all():
-            sums[:3, month] = powers.sum(1, keepdims=True)
-        else:
-            sums[:3, month] = powers @ valid
-            values[~valid] = 0
-        sums[3:, month] = powers[:2] @ values
-    return sums
-
-
-def drift(sums: Array) -> Array:
-    """Each cell's trend per year. Every calendar month has its own mean, so no cycle leaks in."""
-    count, t, tt, x, tx = sums
-    count = np.maximum(count, 1)
-    spread = (tt - t * t / count).sum(0)
-    return (tx - t * x / count).sum(0) / np.where(spread > 1e-9, spread, np.inf)

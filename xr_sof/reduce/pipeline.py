@@ -8,19 +8,11 @@ import numpy as np
 
 from xr_sof.errors import warn
 from xr_sof.reduce.assemble import Layout, assemble
-from xr_sof.reduce.graph import (
-    Graph,
-    Key,
-    constant,
-    drift_of,
-    holding,
-    read_pieces,
-    reduce_stretch,
-    remove_drift,
-)
+from xr_sof.reduce.graph import Graph, Key, constant, read_pieces
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.pieces import Piece, Store, gather
 from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.sweep import sweep
 
 
 def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, Any]:
@@ -37,13 +29,15 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
         means = [graph.add("means", constant, value=value) for value in done]
     else:
         means = _means(graph, plan)
-    forced = [_stretches(graph, plan, use, means, cache, detrend=False) for use in plan.forced]
-    control = [
-        _stretches(graph, plan, use, means, cache, detrend=plan.options.detrend)
-        for use in plan.control
-    ]
-    by_window = [list(map(list, zip(*uses, strict=True))) for uses in (forced, control)]
-    key = graph.add("assemble", assemble, means, *by_window, graph.side_effects, layout=layout)
+
+    def reduced(use: Use, detrend: bool) -> Key:
+        needed = use.needed(plan.windows, whole=detrend)
+        located = read_pieces(graph, use.run, needed, plan.target, cache)
+        return sweep(graph, use, located, plan.windows, means, detrend)
+
+    forced = [reduced(use, False) for use in plan.forced]
+    control = [reduced(use, plan.options.detrend) for use in plan.control]
+    key = graph.add("assemble", assemble, means, forced, control, graph.side_effects, layout=layout)
     if any(run.data.chunks is not None for run in (plan.obs, *runs)):
         return graph.arrays(key, layout.shapes())
     return graph.compute(key)
@@ -62,27 +56,3 @@ def _means(graph: Graph, plan: Plan) -> list[Key]:
         graph.add("means", _observed_means, keys, steps=w.steps(obs.time), window=w, **settings)
         for w in plan.windows
     ]
-
-
-def _stretches(
-    graph: Graph, plan: Plan, use: Use, means: list[Key], cache: Store | None, *, detrend: bool
-) -> list[Any]:
-    """For each window, the tasks that give the run's reduced stretches."""
-    run, time = use.run, use.run.time
-    located = read_pieces(graph, run, use.needed(plan.windows, whole=detrend), plan.target, cache)
-    slope = drift_of(graph, located, time) if detrend else None
-    about = {"per_year": time.per_year, "label": run.name}
-    results: list[Any] = []
-    for window, starts, of_window in zip(plan.windows, use.starts, means, strict=True):
-        keys = [
-            graph.add(
-                "mean", reduce_stretch, holding(located, steps), of_window, steps=steps, **about
-            )
-            for steps in (window.steps(time, start) for start in starts)
-        ]
-        if slope is not None and keys:
-            years = window.steps(time) / time.per_year
-            results.append(graph.add("detrend", remove_drift, keys, slope, of_window, years=years))
-        else:
-            results.append(keys)
-    return results

@@ -13,7 +13,6 @@ from xr_sof.errors import DataError
 from xr_sof.reduce.grids import Grid, unit_vectors
 
 SLIVER = 1e-5  # of a cell's width: an overlap this thin comes from rounded coordinates
-STEPS_AT_ONCE = 8  # few enough for the transposed fields to stay in the processor's cache
 FILL_SIZES = np.array(
     [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 32768], "f4"
 )
@@ -35,16 +34,14 @@ def regrid(fields: Array, source: Grid | None, target: Grid | None, label: str) 
     matrix = weights(source, target)
     values = np.empty((len(fields), matrix.shape[0]), fields.dtype)
     cover = np.empty(values.shape, np.float32) if has_gaps else None
-    for start in range(0, len(fields), STEPS_AT_ONCE):
-        rows = slice(start, start + STEPS_AT_ONCE)
-        columns = fields[rows].T.astype(float, order="C")
+    # Field by field: a product with many fields at once spends longer on transposing them.
+    for step, field in enumerate(fields):
         if cover is None:
-            values[rows] = (matrix @ columns).T
+            values[step] = matrix @ field.astype(float)
         else:
-            valid = ~np.isnan(columns)
-            share = (matrix @ valid).T
-            values[rows] = (matrix @ np.where(valid, columns, 0)).T / np.where(share, share, np.nan)
-            cover[rows] = share
+            valid = ~np.isnan(field)
+            cover[step] = share = matrix @ valid
+            values[step] = matrix @ np.where(valid, field, 0) / np.where(share, share, np.nan)
     values[:, np.diff(matrix.indptr) == 0] = np.nan
     return Regridded(values, cover)
 
