@@ -45,6 +45,7 @@ def write_archive(
         storage = {
             "zlib": compress,
             "complevel": 1,
+            "_FillValue": 1e20,
             "chunksizes": (1, len(grid.lat), len(grid.lon)),
         }
         for index, experiment in enumerate(TRENDS):

@@ -113,16 +113,18 @@ def files(scratch: Path) -> None:
                 for start in range(0, 840, 120):
                     file["tas"][start : start + 120]
 
-    reading, one, many = best_times(
-        read,
-        lambda: from_files(catalog, obs),
-        lambda: from_files(catalog, obs, region=xr_sof.regions, period=PERIODS),
-        repeats=3,
-    )
-    report("Files to a result / reading them with netCDF4", one, reading, "at most 1.5")
-    report("Eight regions and six periods / one of each", many, one, "at most 1.5")
-    (plain,) = best_times(lambda: reduce_folder(catalog.parent, obs), repeats=1)
-    report("Plain xarray / files to a result", plain, one, "at least 4")
+    for label, scheduler in (("one thread", "synchronous"), ("two threads", "threads")):
+        with dask.config.set(scheduler=scheduler, num_workers=2):
+            reading, one, many, plain = best_times(
+                read,
+                lambda: from_files(catalog, obs),
+                lambda: from_files(catalog, obs, region=xr_sof.regions, period=PERIODS),
+                lambda: reduce_folder(catalog.parent, obs),
+                repeats=4,
+            )
+        report(f"Files to a result / reading them, {label}", one, reading, "at most 1.5")
+        report(f"Plain xarray / files to a result, {label}", plain, one, "at least 4")
+        report(f"Eight regions and six periods / one of each, {label}", many, one, "at most 1.5")
 
 
 def regridding(_: Path) -> None:

@@ -117,7 +117,7 @@ def fit_problem(
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")
     attrs |= {"warnings": to_json(messages), "years_per_mean": cases.years_per_mean}
-    return _dataset(estimates, cases, fits).assign_attrs(attrs)
+    return _dataset(estimates, cases, fits, attrs)
 
 
 def _merged(messages: list[str], n_fits: int) -> list[str]:
@@ -141,7 +141,7 @@ def _reusing(earlier: xr.Dataset, options: Options, where: dict[str, str]) -> Op
     return replace(options, multipliers=pair)
 
 
-def _dataset(estimates: list[Estimate], cases: Cases, fits: Fits) -> xr.Dataset:
+def _dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
     n_modes = max(len(estimate.eigenvalue) for estimate in estimates)
     variables = {}
     for name, (dims, long_name) in _VARIABLES.items():
@@ -171,7 +171,7 @@ def _dataset(estimates: list[Estimate], cases: Cases, fits: Fits) -> xr.Dataset:
     for key, variable in problem.coords.variables.items():
         if set(variable.dims) & set(cases.feature_dims) and key not in stacked:
             coords[renamed([key])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
-    return xr.Dataset(variables, coords)
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _over_time(cases: Cases, fits: Fits, n_fits: int) -> dict[str, xr.Variable]:

@@ -54,6 +54,15 @@ def test_packed_and_masked_values(tmp_path):
     np.testing.assert_allclose(opened(tmp_path)[0]["tas"], run)
 
 
+@pytest.mark.parametrize("fill", [1e20, -999.0, None])
+@pytest.mark.parametrize("has_gaps", [0, 1])
+def test_declared_fill_values(tmp_path, fill, has_gaps):
+    run = field(1).astype("f4")
+    run[:, 0, :has_gaps] = np.nan
+    save(tmp_path, run, encoding={"tas": {"_FillValue": fill}})
+    np.testing.assert_array_equal(opened(tmp_path)[0]["tas"], run)
+
+
 def test_files_split_differently_with_other_time_and_data_units(tmp_path):
     members = [field(1), field(2)]
     for member, run, cuts in (

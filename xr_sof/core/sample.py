@@ -150,7 +150,7 @@ def _check_values(sample: Sample) -> None:
             )
     if np.ptp(sample.y) == 0:
         raise DataError(f"The observations are constant ({sample.y[0]:g}): nothing can be fitted.")
-    if len(sample.control) > 1 and (sample.control == sample.control[0]).all():
+    if len(sample.control) > 1 and all((z == sample.control[0]).all() for z in sample.control):
         raise DataError(
             "The control blocks are constant, so they say nothing of internal variability. "
             "Pass runs that vary."

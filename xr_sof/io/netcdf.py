@@ -6,12 +6,14 @@ import os
 from typing import Any
 
 import netCDF4
+import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_sof.core.sample import Array
 
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_MISSING = ("_FillValue", "missing_value")
+_PACKING = (*_MISSING, "scale_factor", "add_offset", "_Unsigned")
 
 
 class NetcdfFile:
@@ -32,11 +34,13 @@ class NetcdfFile:
 
     def check_complete(self, names: set[str]) -> None:
         """The netCDF library reads the lost end of a classic-format file as zeros."""
+        with open(self._path, "rb") as raw:
+            if raw.read(3) != b"CDF":
+                return
         with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self._path) as file:
-            if file.data_model.startswith("NETCDF3"):
-                needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
-                if self._opened_as[0] < needed:
-                    raise OSError(f"it is cut short, at {self._opened_as[0]} of {needed} bytes")
+            needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
+        if self._opened_as[0] < needed:
+            raise OSError(f"it is cut short, at {self._opened_as[0]} of {needed} bytes")
 
     def read(self, variable: str, index: tuple[Any, ...]) -> Array:
         if self._state() != self._opened_as:
@@ -49,6 +53,11 @@ class NetcdfFile:
             packing = {
                 name: stored.getncattr(name) for name in _PACKING if name in stored.ncattrs()
             }
+        if raw.dtype.kind == "f" and set(packing) <= set(_MISSING):
+            marks = np.hstack([[], *packing.values()])
+            # CMIP files declare 1e20 but seldom hold it, and masking would copy every field.
+            if (marks >= 1e19).all() and raw.max() < 1e19:
+                return raw
         dims = [f"axis_{i}" for i in range(raw.ndim)]
         return xr.decode_cf(xr.Dataset({"values": (dims, raw, packing)}))["values"].values
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from xr_sof.core.sample import Array, check_size
 from xr_sof.errors import DataError, OptionError, listing, warn
-from xr_sof.reduce import regrid
+from xr_sof.reduce import overlaps
 from xr_sof.reduce.ensembles import Signal, make_signals
 from xr_sof.reduce.grids import Grid, regular_grid
 from xr_sof.reduce.options import Reduction, named_periods
@@ -236,7 +236,7 @@ def _check_grid(run: Run, plan: Plan) -> None:
         )
     if run.grid is not None and run.grid != plan.target:
         try:
-            regrid.weights(run.grid, plan.target)
+            overlaps.weights(run.grid, plan.target)
         except DataError as error:
             raise DataError(
                 f"{run.name} cannot be used: {error}. Regrid it, or leave it out."

@@ -18,7 +18,7 @@ from xr_sof.reduce.timeaxis import TimeAxis, find_time, read_months
 
 READER_KEY = "xr_sof_reader"
 SYNTHETIC_KEY = "synthetic"  # an attribute that labels everything made from the data
-PIECE_BYTES = 16 * 2**20
+PIECE_BYTES = 30 * 2**20  # from 32 MiB, glibc maps fresh pages for every array
 PIECE_STEPS = 600  # coarse fields grow when they are regridded, so bytes alone are no limit
 MEMBER_DIMS = (
     *("member_id", "member", "members", "variant_label", "realization", "number", "sample"),
