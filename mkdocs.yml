@@ -32,3 +32,4 @@ plugins:
             docstring_options:
               warn_missing_types: false
               warn_unknown_params: false
+exclude_docs: "*.py"

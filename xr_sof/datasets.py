@@ -48,12 +48,13 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
         raise DataError(f"{file} is not the expected globalDat.rdata. Get it from {_DACC_URL}.")
     data = rdata.read_rda(file)["globalDat"]
     obs = np.where(np.isnan(data["Y"]), np.nan, data["Y"])  # R's NA is a NaN that raises warnings
+    control = np.ascontiguousarray(data["ctlruns"])  # R stores by column
     dims, shape, kelvin = ("period", "lon", "lat"), (13, 9, 6), {"units": "K"}
     variables = {
         "obs": (dims, obs.reshape(shape), kelvin),
         "fingerprint": (("forcing", *dims), data["X"].values.T.reshape(-1, *shape), kelvin),
         "n_runs": ("forcing", data["nruns.X"].values),
-        "control": (("block", *dims), data["ctlruns"].values.reshape(-1, *shape), kelvin),
+        "control": (("block", *dims), control.reshape(-1, *shape), kelvin),
     }
     coords = {
         "period": [year for year in range(1955, 2021, 5) if year != 1965],

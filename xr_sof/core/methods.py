@@ -16,7 +16,7 @@ from xr_sof.core.spectrum import Spectrum
 from xr_sof.core.spikes import Spikes
 from xr_sof.core.weights import Family, RidgeFamily, SpikedFamily
 
-N_EIGENVALUES = 20
+N_EIGENVALUES = 15
 _NO_SIGNAL_LOSS = 1e3  # above the logarithm of any float, so a search backs away
 
 
