@@ -196,19 +196,6 @@ def test_only_the_years_needed_are_read_once(tmp_path, monkeypatch):
     assert reads == [slice(56 * 12, 76 * 12)]
 
 
-def test_to_dataset_dict_of_intake_esm(tmp_path):
-    for member in (1, 2):
-        save(tmp_path, field(member), member=f"r{member}i1p1f1", form="zarr")
-    table = pd.read_csv(xr_sof.write_catalog(tmp_path).with_suffix(".csv"))
-    spec = json.loads((tmp_path / "catalog.json").read_text())
-    catalog = intake.open_esm_datastore(
-        {"esmcat": spec, "df": table.assign(path="file://" + table["path"])}
-    )
-    problem = reduce(catalog.to_dataset_dict(progressbar=False))
-    assert_same(problem, reduce([field(1), field(2)]))
-    assert list(problem.run_name) == ["M hist-nat r1i1p1f1", "M hist-nat r2i1p1f1"]
-
-
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
 def test_a_truncated_or_absent_file_names_the_run(tmp_path, form):
     path = save(tmp_path, field(1), format=form, unlimited_dims=["time"])

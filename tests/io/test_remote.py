@@ -6,6 +6,8 @@ import http.server
 import json
 import threading
 
+import intake
+import pandas as pd
 import pytest
 from helpers import assert_same, field, reduce, save, write_table
 
@@ -127,3 +129,15 @@ def test_default_credentials_and_the_missing_extra(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(xr_sof.OptionError, match=r"pip install 'xr-sof\[cloud\]'"):
         remote.options_for("gs://bucket/run", None)
+
+
+def test_to_dataset_dict_of_intake_esm(server, store):
+    """Over HTTP, because intake-esm opens neither local Zarr nor netCDF reliably."""
+    save(store.parent, field(2), member="r2i1p1f1", form="zarr")
+    path = xr_sof.write_catalog(store.parent)
+    table = pd.read_csv(path.with_suffix(".csv"))
+    table["path"] = table["path"].str.replace(str(store.parent), server.catalog.rpartition("/")[0])
+    catalog = intake.open_esm_datastore({"esmcat": json.loads(path.read_text()), "df": table})
+    problem = reduce(catalog.to_dataset_dict(progressbar=False))
+    assert_same(problem, reduce([field(1), field(2)]))
+    assert list(problem.run_name) == ["M hist-nat r1i1p1f1", "M hist-nat r2i1p1f1"]
