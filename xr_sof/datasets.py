@@ -53,7 +53,7 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     variables = {
         "obs": (dims, obs.reshape(shape), kelvin),
         "fingerprint": (("forcing", *dims), data["X"].values.T.reshape(-1, *shape), kelvin),
-        "n_runs": ("forcing", data["nruns.X"].values),
+        "n_runs": ("forcing", np.asarray(data["nruns.X"])),
         "control": (("block", *dims), control.reshape(-1, *shape), kelvin),
     }
     coords = {

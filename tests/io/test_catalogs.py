@@ -105,7 +105,7 @@ def test_overlapping_files(tmp_path):
     save(tmp_path, run[120:], tag="b")
     assert opened(tmp_path)[0].sizes["time"] == 240
     assert_same(reduce(opened(tmp_path)), reduce(run))
-    second = save(tmp_path, run[120:] + 0.1, tag="b")
+    second = save(tmp_path, (run[120:] + 0.1).assign_attrs(units="K"), tag="b")
     with pytest.raises(xr_sof.DataError, match=f"1966-01 twice.*{first.name} and .*{second.name}"):
         reduce(opened(tmp_path))
 
