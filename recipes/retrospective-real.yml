@@ -8,7 +8,9 @@ documentation:
 
 diagnostics:
   retrospective:
-    description: The globe from 1951 to the time of each assessment report.
+    description: >-
+      The globe from 1951 to the time of each assessment report. Treat the numbers as an example:
+      the control blocks of these data are not centred on the baseline, as the rest is.
     scripts:
       fingerprint:
         script: fingerprint
