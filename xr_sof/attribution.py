@@ -140,8 +140,7 @@ def _scaled(result: xr.Dataset, simulated: xr.DataArray) -> dict[str, xr.DataArr
     other = simulated.rename(forcing="other_forcing")
     covariance = result["covariance"].sel(other_forcing=other["other_forcing"]).where(bounded, 0)
     variance = (covariance * simulated * other).sum(["forcing", "other_forcing"])
-    n_intervals = result.attrs["n_forcings"] if result.attrs["bonferroni"] else 1
-    reach = quantile(result.attrs["level"], result["dof"].values, n_intervals)
+    reach = quantile(tables.intended_coverage(result), result["dof"].values)
     total_half = (result["dof"].copy(data=reach) * variance**0.5).where(
         bounded.all("forcing"), np.inf
     )

@@ -107,11 +107,10 @@ def synthetic_text(ds: xr.Dataset) -> str:
     return " (synthetic data)" if SYNTHETIC_KEY in ds.attrs else ""
 
 
-def _rejected_fits(table: pd.DataFrame, test: str) -> list[str]:
-    """The labels of the fits whose residual fails a test at 5%; one empty label for a lone fit."""
+def fit_labels(table: pd.DataFrame) -> pd.Series:
+    """What tells each row's fit from the table's other fits; empty for a lone fit."""
     keys = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() > 1]
-    failed = table[table[test] <= 0.05]
-    return list(dict.fromkeys(" ".join(row) for row in failed[keys].to_numpy(str)))
+    return pd.Series([" ".join(row) for row in table[keys].to_numpy(str)], table.index)
 
 
 def intended_coverage(ds: xr.Dataset) -> float:
@@ -123,7 +122,7 @@ def cautions(result: xr.Dataset) -> list[str]:
     """What went wrong in a result's fits, in words."""
     notes, table = json.loads(result.attrs["warnings"]), result_table(result)
     for test, finding in TESTS.items():
-        if failed := _rejected_fits(table, test):
+        if failed := list(dict.fromkeys(fit_labels(table)[table[test] <= 0.05])):
             where = f" in {listing(failed)}" if failed != [""] else ""
             notes.append(
                 f"{finding}{where} ({test} is 0.05 or less): a forcing may be missing, or the "

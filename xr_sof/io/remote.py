@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import fsspec
 
 from xr_sof.errors import require_extra
 
+T = TypeVar("T")
 RETRY_DELAYS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _CLOUD_MODULES = {"gs": "gcsfs", "gcs": "gcsfs", "s3": "s3fs"}
 _S3_CREDENTIALS = {"anon", "key", "profile", "session", "username"}
@@ -45,11 +47,15 @@ def read_bytes(url: str, storage_options: dict[str, Any] | None) -> bytes:
     # Options meant for a bucket would only confuse the web server that holds its catalog.
     options = {} if url.startswith("http") else options_for(url, storage_options)
     filesystem, path = fsspec.url_to_fs(url, **options)
+    return retried(lambda: filesystem.cat_file(path), is_transient)
+
+
+def retried(request: Callable[[], T], worth_retrying: Callable[[Exception], bool]) -> T:
     for delay in RETRY_DELAYS:
         try:
-            return filesystem.cat_file(path)
+            return request()
         except Exception as error:
-            if not is_transient(error):
+            if not worth_retrying(error):
                 raise
             time.sleep(delay)
-    return filesystem.cat_file(path)
+    return request()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import itertools
 import os
-import time
 from typing import Any
 
 import fsspec
@@ -14,7 +13,7 @@ import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from xr_sof.core.sample import Array
-from xr_sof.io.remote import RETRY_DELAYS, is_transient, options_for
+from xr_sof.io.remote import RETRY_DELAYS, is_transient, options_for, retried
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 _VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
@@ -94,12 +93,5 @@ class ZarrStore:
         filesystem, path = fsspec.url_to_fs(url, **self._options)
         filesystem.invalidate_cache()
         # fsspec reports any failed HTTP request as a missing file, so every fault is retried.
-        for delay in RETRY_DELAYS if self._remote else ():
-            try:
-                info = filesystem.info(path)
-                break
-            except Exception:
-                time.sleep(delay)
-        else:
-            info = filesystem.info(path)
+        info = retried(lambda: filesystem.info(path), lambda _: self._remote)
         return [str(info.get(field)) for field in _VERSION_FIELDS]

@@ -84,18 +84,13 @@ def _region_names(problem: xr.Dataset) -> dict[str, str]:
     }
 
 
-def _places(rows: pd.DataFrame) -> pd.Series:
-    keys = [dim for dim in ("region", "period") if dim in rows and rows[dim].nunique() > 1]
-    return pd.Series([" ".join(row) for row in rows[keys].to_numpy(str)], rows.index)
-
-
 def _detection(forcing: str, rows: pd.DataFrame) -> str:
     name = _FORCINGS.get(forcing, forcing)
     if len(rows) == 1:
         row = rows.iloc[0]
         interval = tables.interval_text(row["lower"], row["upper"])
         return f"{name} is {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
-    places, detected = _places(rows), rows["detected"]
+    places, detected = tables.fit_labels(rows), rows["detected"]
     kind = " and ".join(d for d in ("region", "period") if d in rows and rows[d].nunique() > 1)
 
     def among(which: pd.Series) -> str:
@@ -121,7 +116,7 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
 def _changes(change: xr.Dataset) -> list[str]:
     table, units = tables.change_table(change), change["change"].attrs["units"]
     form, sentences = tables.change_format(table), []
-    for place, rows in table.groupby(_places(table), sort=False):
+    for place, rows in table.groupby(tables.fit_labels(table), sort=False):
         *parts, observed = rows.to_dict("records")
         shares = [
             f"{_FORCINGS.get(part['forcing'], part['forcing'])}: {part['change']:{form}} {units} "
