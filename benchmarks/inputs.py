@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 import xr_sof
-from xr_sof.core.sample import Array
-from xr_sof.reduce.grids import Grid, regular_grid
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, regular_grid
 from xr_sof.synthetic.archive import monthly_dataset
 
 TRENDS = {"hist-GHG": 0.02, "hist-aer": -0.005, "hist-nat": 0.0, "piControl": 0.001}  # K a year

@@ -27,7 +27,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import xr_sof
-from xr_sof.reduce.grids import regular_grid
+from xr_sof.cf.grids import regular_grid
 from xr_sof.reduce.regrid import regrid
 
 PERIODS = [(1951, year) for year in (1990, 1995, 2000, 2005, 2010, 2020)]

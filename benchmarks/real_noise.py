@@ -12,10 +12,10 @@ from inputs import TRENDS, fit_keywords
 from threadpoolctl import threadpool_limits
 
 import xr_sof
-from xr_sof.cases import Cases
 from xr_sof.core.estimator import fit_sample
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
+from xr_sof.problem.cutting import Cases
 
 REPEATS = 3
 

@@ -136,3 +136,18 @@ def no_compute():
 
 def cli(*arguments):
     return CliRunner().invoke(main, [str(argument) for argument in arguments])
+
+
+def end_stamped(run):
+    edges = months(1956, 21, day=1)[:241]
+    ds = run.assign_coords(time=edges[1:]).to_dataset()
+    ds["time"].attrs["bounds"] = "tb"
+    return ds.assign(tb=(("time", "two"), np.column_stack([edges[:-1], edges[1:]])))
+
+
+def with_bounds(run):
+    edges = {"lat_bnds": LAT[:, None] + [22.5, -22.5], "lon_bnds": (LON[:, None] + [-30, 30]) % 360}
+    ds = run.to_dataset().assign({name: ((name[:3], "bnds"), v) for name, v in edges.items()})
+    return xr.concat(
+        [ds.isel(time=slice(100)), ds.isel(time=slice(100, None))], "time", data_vars="all"
+    ).chunk()

@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import importlib
 import subprocess
 import sys
 from pathlib import Path
@@ -8,37 +10,81 @@ import pytest
 import xr_sof
 
 PACKAGE = Path(xr_sof.__file__).parent
-# Each layer may import those before it.
-LAYERS = ["core", "reduce", "io", "the rest", "recipe", "cli"]
-FOUNDATION = {"errors", "execution", "files", "formats", "__version__"}
+GROUND = ["_version", "arrays", "errors", "files", "formats", "execution"]
+# Each room may import those before it.
+ROOMS = [
+    *GROUND,
+    *("core", "cf", "reduce", "io", "problem", "result", "attribution", "validation", "summary"),
+    *("plots", "synthetic", "simulation", "datasets", "accessor", "__init__", "recipe", "cli"),
+    "__main__",
+]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if "shipped" not in path.relative_to(PACKAGE).parts
+}
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(module):
+    """Every module that it imports, also inside functions and under TYPE_CHECKING."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            assert not node.level, f"{module} has a relative import"
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in MODULES else node.module
 
 
-def layer(name):
-    name = {"__main__": "cli", "shipped": "cli"}.get(name, name)
-    return -1 if name in FOUNDATION else LAYERS.index(name if name in LAYERS else "the rest")
+def room(module):
+    return f"{module}.__init__".split(".")[1]
 
 
-def test_imports_point_one_way():
-    files = list(PACKAGE.rglob("*.py"))
-    assert len(files) > 50
-    for path in files:
-        own = path.relative_to(PACKAGE).with_suffix("").parts[0]
-        for top, *rest in (name.split(".") for name in imports(path)):
-            if top == "xr_sof" and rest:
-                assert layer(rest[0]) <= layer(own), f"{path} imports {rest[0]}"
-            if own in ("core", "errors"):
-                allowed = top in {"numpy", "scipy", *sys.stdlib_module_names}
-                assert allowed or (top, rest[0]) in (("xr_sof", "core"), ("xr_sof", "errors")), path
-            assert own == "io" or not top.startswith("intake"), path
+def test_each_room_imports_only_those_before_it():
+    assert {room(module) for module in MODULES} == set(ROOMS)
+    for module in MODULES:
+        for other in set(imports(module)) & set(MODULES):
+            assert ROOMS.index(room(other)) <= ROOMS.index(room(module)), (module, other)
+
+
+def test_there_is_no_import_circle():
+    graph = {module: set(imports(module)) & set(MODULES) for module in MODULES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_rooms_keep_to_their_own_means():
+    for module in MODULES:
+        for other in imports(module):
+            top = other.partition(".")[0]
+            if room(module) in ("arrays", "errors", "core"):
+                ours = top == "xr_sof" and room(other) in ("arrays", "errors", "core")
+                assert ours or top in {"numpy", "scipy", *sys.stdlib_module_names}, (module, other)
+            if room(module) == "io" and top == "xr_sof":
+                assert room(other) in (*GROUND, "cf", "io"), (module, other)
+            assert room(module) == "io" or not top.startswith("intake"), module
+
+
+def test_the_tests_mirror_the_rooms():
+    def folders(root, pattern):
+        return {path.parent.relative_to(root).parts[0] for path in root.glob(f"*/{pattern}")}
+
+    assert folders(Path(__file__).parent, "test_*.py") == folders(PACKAGE, "__init__.py")
+
+
+@pytest.mark.parametrize(
+    ("name", "functions"),
+    [
+        ("problem", "make_problem"),
+        ("result", "fit fit_problem"),
+        ("attribution", "attributable_change check_years"),
+        ("validation", "validate"),
+        ("summary", "summarise brief aligned result_cells change_cells facts"),
+    ],
+)
+def test_rooms_export_their_functions(name, functions):
+    module = importlib.import_module(f"xr_sof.{name}")
+    assert all(callable(getattr(module, function)) for function in functions.split())
 
 
 def test_importing_loads_nothing_heavy_and_changes_no_setting():

@@ -4,19 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from xr_sof import accessor as accessor
+from xr_sof._version import __version__ as __version__
 from xr_sof.errors import DataError, OptionError, ReadError, SofError, SofWarning
-
-__version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from xr_sof import datasets, plots
-    from xr_sof.attribution import attributable_change
+    from xr_sof.attribution.change import attributable_change
     from xr_sof.core.estimator import estimate
     from xr_sof.io.catalog_writer import write_catalog
     from xr_sof.io.observations import open_observations
     from xr_sof.io.runs import open_runs
-    from xr_sof.problem import make_problem
-    from xr_sof.result import fit_problem
+    from xr_sof.problem.making import make_problem
+    from xr_sof.result.fitting import fit_problem
     from xr_sof.summary import summarise
     from xr_sof.validation import validate
 

@@ -10,9 +10,8 @@ import pooch
 import xarray as xr
 
 from xr_sof.errors import DataError, ReadError
-from xr_sof.formats import stamp
+from xr_sof.formats import stamp, to_json
 from xr_sof.io.observations import open_observations
-from xr_sof.records import to_json
 from xr_sof.synthetic.archive import synthetic_archive
 
 __all__ = ["hadcrut5", "paper_global", "synthetic_archive"]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
-import xr_sof
+from xr_sof._version import __version__
 from xr_sof.errors import DataError
 
 VERSION_KEY = "xr_sof_format"
@@ -27,7 +28,7 @@ def check_format(kind: str, version: Any, name: object = None) -> None:
 
 def stamp(kind: str) -> dict[str, Any]:
     """The attributes that say what a Dataset is and what wrote it."""
-    return {KIND_KEY: kind, VERSION_KEY: FORMATS[kind], "xr_sof_version": xr_sof.__version__}
+    return {KIND_KEY: kind, VERSION_KEY: FORMATS[kind], "xr_sof_version": __version__}
 
 
 def kind_of(data: Any, *expected: str) -> str:
@@ -48,3 +49,12 @@ def kind_of(data: Any, *expected: str) -> str:
         )
         raise DataError(f"This needs a {' or a '.join(expected)}, but got {found}. {advice}")
     return kind
+
+
+def to_json(value: Any) -> str:
+    """netCDF attributes cannot nest, so structured ones are JSON text."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else list(item)
+
+    return json.dumps(value, default=plain)

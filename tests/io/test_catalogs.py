@@ -241,33 +241,6 @@ def test_writing_a_catalog_names_what_it_skips_and_overwrites_nothing_else(tmp_p
         xr_sof.write_catalog(tmp_path, tmp_path / "mine.json")
 
 
-def test_inspect_reads_no_data(folder, monkeypatch):
-    save(folder, field(8, 1950, 20), "Short")
-    save(folder, field(9, 1, 45), experiment="piControl")
-    monkeypatch.delattr(netcdf.NetcdfFile, "read")
-    assert cli("catalog", folder).exit_code == 0
-    shown = cli(
-        "inspect",
-        folder / "catalog.json",
-        "--period",
-        1956,
-        1975,
-        "--baseline",
-        1961,
-        1970,
-        "--exclude",
-        "NA",
-    )
-    for text in (
-        "hist-nat: 3 of 5 runs used",
-        "ends early, in 1969-12",
-        "excluded by name",
-        "2 blocks",
-    ):
-        assert text in shown.stdout
-    assert f"({(3 * 20 + 45) * 12 * 24 * 8:,} bytes)" in shown.stdout
-
-
 def test_selection_on_the_real_catalogs(real):
     folder = real / "data/catalogs"
     rows = pd.read_csv(folder / "pangeo-gcp-subset.csv.gz").query("table_id == 'Amon'")

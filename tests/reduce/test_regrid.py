@@ -5,9 +5,9 @@ import xarray_regrid  # noqa: F401 (registers its accessor)
 from helpers import field, reduce
 
 import xr_sof
-from xr_sof.reduce.grids import find_grid, regular_grid
+from xr_sof.cf.grids import find_grid, regular_grid
+from xr_sof.cf.runs import split_members
 from xr_sof.reduce.regrid import regrid
-from xr_sof.reduce.runs import split_members
 
 TARGET = regular_grid(36, 72)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from xr_sof import __version__
+from xr_sof._version import __version__
 from xr_sof.cli import archives, demo, recipes, simulate
 from xr_sof.cli.common import DEBUG
 

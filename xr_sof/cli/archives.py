@@ -45,8 +45,8 @@ def inspect(catalog: str, **given: Any) -> None:
     from dask.utils import format_bytes
 
     from xr_sof.io.catalog import asset_table
-    from xr_sof.io.inspection import inspect_offers
     from xr_sof.io.selection import offers
+    from xr_sof.problem.inspection import inspect_offers
     from xr_sof.reduce.options import Reduction, year_range
     from xr_sof.reduce.windows import Window
     from xr_sof.summary import aligned

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xr_sof.core.sample import Array, Sample
+from xr_sof.arrays import Array
+from xr_sof.core.sample import Sample
 from xr_sof.core.solver import Moments
 from xr_sof.core.spectrum import Spectrum
 from xr_sof.core.weights import Family

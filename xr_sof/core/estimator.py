@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
+from xr_sof.arrays import Array
 from xr_sof.core import crossfit, residuals, solver
 from xr_sof.core.methods import Weighting, choose_weighting
 from xr_sof.core.options import Options, ReusedMultipliers
-from xr_sof.core.sample import Array, Sample, make_sample, odd_sizes
+from xr_sof.core.sample import Sample, make_sample, odd_sizes
 from xr_sof.errors import DataError, warn
 
 MIN_BLOCKS = 5

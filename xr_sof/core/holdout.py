@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from xr_sof.arrays import Array
 from xr_sof.core.options import Options
-from xr_sof.core.sample import Array, Sample
+from xr_sof.core.sample import Sample
 from xr_sof.errors import DataError
 
 NOISE_SHARE = 0.05  # of the other models' blocks, set aside to disturb the fingerprints

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from xr_sof.arrays import Array
 from xr_sof.core import solver
 from xr_sof.core import spikes as spike_model
 from xr_sof.core.options import Options
-from xr_sof.core.sample import Array, Sample
+from xr_sof.core.sample import Sample
 from xr_sof.core.spectrum import Spectrum
 from xr_sof.core.spikes import Spikes
 from xr_sof.core.weights import Family, RidgeFamily, SpikedFamily

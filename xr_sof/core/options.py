@@ -89,3 +89,15 @@ def plain(value: Any) -> Any:
     """NumPy's, pandas' and xarray's arrays and numbers as Python's."""
     value = value.values if hasattr(value, "dims") and hasattr(value, "dtype") else value
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def options_by_method(keywords: dict[str, Any]) -> tuple[list[Options], bool]:
+    """Checked options for each method, and whether methods were listed."""
+    method = plain(keywords.get("method", "sof"))
+    listed = isinstance(method, list | tuple)
+    options = [
+        Options.from_keywords(keywords | {"method": m}) for m in (method if listed else [method])
+    ]
+    if not 0 < len(options) == len({option.method for option in options}):
+        raise OptionError(f"method={method!r} is not valid: list each method once.")
+    return options, listed

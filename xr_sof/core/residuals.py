@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtr
 
+from xr_sof.arrays import Array
 from xr_sof.core.crossfit import HeldOut
-from xr_sof.core.sample import Array
 from xr_sof.core.solver import Moments
 
 

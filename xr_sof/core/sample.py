@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from xr_sof.arrays import Array
 from xr_sof.errors import DataError
-
-Array = NDArray[Any]
 
 MAX_CONTROL_VALUES = 200_000_000
 MAX_GRAM_SIDE = 10_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 
 
 def score(intervals: Array, groups: Array | None = None) -> dict[str, Array]:

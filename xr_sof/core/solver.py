@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 
 MAX_S2_X = 10.0**2  # the paper bounds s_x by Upsilon = 10
 

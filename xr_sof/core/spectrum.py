@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 
 RANK_TOLERANCE = 1e-12
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.core.spectrum import Spectrum
 from xr_sof.errors import DataError
 

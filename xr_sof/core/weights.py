@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import scipy.optimize
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.core.solver import Moments
 from xr_sof.core.spectrum import Spectrum
 from xr_sof.core.spikes import Spikes

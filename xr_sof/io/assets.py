@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, find_grid
+from xr_sof.cf.metadata import bounds_name, pick_variable
+from xr_sof.cf.runs import steps_per_piece
+from xr_sof.cf.timeaxis import find_time, read_months
 from xr_sof.errors import DataError, ReadError, SofError, listing, unknown
-from xr_sof.reduce.grids import Grid, find_grid
-from xr_sof.reduce.metadata import bounds_name, pick_variable
-from xr_sof.reduce.runs import steps_per_piece
-from xr_sof.reduce.timeaxis import find_time, read_months
 
 
 @contextmanager

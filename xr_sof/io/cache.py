@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from xr_sof.cf.grids import Regridded
 from xr_sof.errors import ReadError
 from xr_sof.files import atomic
 from xr_sof.formats import FORMATS, VERSION_KEY, check_format
-from xr_sof.reduce.regrid import Regridded
 
 
 class Cache:

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from xr_sof.cf.metadata import pick_variable
+from xr_sof.cf.timeaxis import find_time
 from xr_sof.errors import DataError, SofError, listing, warn
 from xr_sof.files import atomic
 from xr_sof.io.assets import open_storage, reading
 from xr_sof.io.catalog import RUN_FACETS, catalog_spec
-from xr_sof.reduce.metadata import pick_variable
-from xr_sof.reduce.timeaxis import find_time
 
 _CMIP_NAME = re.compile(
     r"(?P<variable_id>[^_]+)_(?P<table_id>[^_]+)_(?P<source_id>[^_]+)_(?P<experiment_id>[^_]+)"

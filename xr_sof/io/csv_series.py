@@ -12,11 +12,11 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import xarray as xr
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import DataError, listing, unknown, warn
 from xr_sof.io.csv_cells import is_date, month_number, parse_date, parse_number
 from xr_sof.io.text import decode
-from xr_sof.reduce.timeaxis import TimeAxis
 
 _TIME_NAMES = ("time", "date", "year")
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 
 _MISSING = ("_FillValue", "missing_value")
 _PACKING = (*_MISSING, "scale_factor", "add_offset", "_Unsigned")

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import DataError, warn
 from xr_sof.execution import track
 from xr_sof.io.assets import Header, open_asset
 from xr_sof.io.catalog import asset_table
 from xr_sof.io.selection import Candidate, Offer, offers
 from xr_sof.io.stitching import stitch
-from xr_sof.reduce.runs import Ensemble
 
 T = TypeVar("T")
 Opened = tuple[Candidate, list[Header]]

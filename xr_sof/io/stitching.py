@@ -13,13 +13,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import grid_coordinates
+from xr_sof.cf.runs import READER_KEY, SYNTHETIC_KEY
+from xr_sof.cf.timeaxis import TimeAxis
+from xr_sof.cf.units import conversion
 from xr_sof.errors import DataError
 from xr_sof.io.assets import Header
-from xr_sof.reduce.grids import grid_coordinates
-from xr_sof.reduce.runs import READER_KEY, SYNTHETIC_KEY
-from xr_sof.reduce.timeaxis import TimeAxis
-from xr_sof.reduce.units import conversion
 
 _KEPT_ATTRS = ("units", "standard_name", "long_name", SYNTHETIC_KEY)
 

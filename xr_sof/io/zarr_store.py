@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.io.remote import RETRY_DELAYS, is_transient, options_for, retried
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")

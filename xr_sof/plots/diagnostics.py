@@ -7,18 +7,19 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from xr_sof import tables
-from xr_sof.cases import CASE_DIMS
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
+from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.result import tables
+from xr_sof.summary import words
 
 
 def _one_fit(result: xr.Dataset, subject: str) -> tuple[xr.Dataset, str]:
     kind_of(result, "result")
     result = require_one(result, CASE_DIMS)
-    labels = tables.with_capitals(tables.tidy(result, [])).iloc[0]
-    about = ", ".join([*labels.filter(CASE_DIMS), tables.calibration_text(result)])
-    return result, f"{subject}{tables.synthetic_text(result)}: {about}"
+    labels = words.with_capitals(tables.tidy(result, [])).iloc[0]
+    about = ", ".join([*labels.filter(CASE_DIMS), words.calibration_text(result)])
+    return result, f"{subject}{words.synthetic_text(result)}: {about}"
 
 
 def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

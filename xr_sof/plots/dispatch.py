@@ -5,15 +5,15 @@ from __future__ import annotations
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xr_sof import plots
 from xr_sof.formats import kind_of
+from xr_sof.plots import inputs, intervals
 
 
 def plot(ds: xr.Dataset, ax: Axes | None) -> Axes:
     figures = {
-        "result": plots.scaling_factors,
-        "change": plots.attributable_change,
-        "validation": plots.coverage,
-        "problem": plots.data,
+        "result": intervals.scaling_factors,
+        "change": intervals.attributable_change,
+        "validation": intervals.coverage,
+        "problem": inputs.data,
     }
     return figures[kind_of(ds, *figures)](ds, ax=ax)  # type: ignore[operator]

@@ -11,13 +11,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from xr_sof import tables
-from xr_sof.cases import Cases
 from xr_sof.errors import DataError
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import COLOURS, axes, finish, literal, require_one, series_style, with_units
+from xr_sof.problem.cutting import Cases
 from xr_sof.reduce.regions import PAPER_REGIONS, resolve_regions
 from xr_sof.reduce.screening import Status
+from xr_sof.summary import words
 
 
 def data(problem: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def data(problem: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             band(members, color=style["color"], alpha=0.2)
     ax.plot(years, observed[seen], ".-", color="black", linewidth=2, label="observed")
     where = "".join(f": {name}" for name in cases.labels.get("region", []))
-    title = f"Observed and simulated change{tables.synthetic_text(problem)}{where}"
+    title = f"Observed and simulated change{words.synthetic_text(problem)}{where}"
     ylabel = with_units("Area-mean anomaly", problem["obs"].attrs.get("units"))
     return finish(ax, title, f"Last year of the {cases.years_per_mean}-year mean", ylabel)
 

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xr_sof import tables
+from xr_sof.attribution.tables import OBSERVED, TOTAL, change_table
 from xr_sof.errors import OptionError, listing
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import GREY, axes, finish, literal, series_style, with_units
+from xr_sof.result import tables
+from xr_sof.summary import words
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
 _KEYS = ("forcing", "region", "period", "method", "fit")
@@ -52,7 +54,7 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
 def attributable_change(changes: Results, *, ax: Axes | None = None) -> Axes:
     """Each forcing's change and their total, with intervals, beside the observed change."""
     ax = axes(ax)
-    table, first, about = _combined(changes, "change", tables.change_table)
+    table, first, about = _combined(changes, "change", change_table)
     xlabel, same = _draw(ax, table.rename(columns={"change": "value"}), ("region", "forcing"), [0])
     ax.axhline(0, color=GREY, linewidth=0.8)
     title = _title("Attributable change", same, about)
@@ -83,7 +85,7 @@ def _scaling(results: Results, along: tuple[str, ...], ax: Axes) -> Axes:
         table = tables.tidy(result, ["beta", "lower", "upper"])
         if "period" in table and "last_year" in table:
             spans = table[["period", *tables.YEARS]].to_numpy()
-            table["period"] = [tables.span_text(name, a, b, "\n") for name, a, b in spans]
+            table["period"] = [words.span_text(name, a, b, "\n") for name, a, b in spans]
         return table
 
     table, _, about = _combined(results, "result", with_years)
@@ -109,9 +111,9 @@ def _combined(
     traits = pd.DataFrame(
         {
             "quantity": ds.attrs.get("quantity", ""),
-            "calibration": tables.calibration_text(ds),
-            "level": tables.level_text(ds),
-            "data": "synthetic data" if tables.synthetic_text(ds) else "",
+            "calibration": words.calibration_text(ds),
+            "level": words.level_text(ds),
+            "data": "synthetic data" if words.synthetic_text(ds) else "",
         }
         for ds in named.values()
     )
@@ -122,7 +124,7 @@ def _combined(
         parts.append(tabulate(ds).assign(fit=", ".join(notes)))
     shared = traits.iloc[0].where(~differs, "").to_dict()
     return (
-        tables.with_capitals(pd.concat(parts, ignore_index=True)),
+        words.with_capitals(pd.concat(parts, ignore_index=True)),
         next(iter(named.values())),
         shared,
     )
@@ -152,7 +154,7 @@ def _draw(
     table = table.fillna(dict.fromkeys(keys, ""))
     varied = [key for key in keys if table[key].nunique() > 1]
     x = next((key for key in (*along, "forcing") if key in varied), "forcing")
-    last = (tables.TOTAL, tables.OBSERVED)
+    last = (TOTAL, OBSERVED)
     places = sorted(dict.fromkeys(table[x]), key=lambda name: name in last and 1 + last.index(name))
     names = [
         ", ".join(filter(None, row)) for row in table[[k for k in varied if k != x]].to_numpy(str)

@@ -5,33 +5,26 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from xr_sof import tables
-from xr_sof.attribution import attributable_change
-from xr_sof.cases import Cases
+from xr_sof.attribution.change import attributable_change
+from xr_sof.attribution.tables import change_table
+from xr_sof.core.options import options_by_method
 from xr_sof.errors import DataError, SofError
 from xr_sof.files import atomic, write_table
-from xr_sof.fitting import load, options_by_method
-from xr_sof.problem import make_problem
-from xr_sof.recipe.figures import figures
+from xr_sof.problem.cutting import Cases
+from xr_sof.problem.loading import load
+from xr_sof.problem.making import make_problem
+from xr_sof.recipe.outcome import Outcome
+from xr_sof.recipe.report.figures import figures
 from xr_sof.recipe.schema import Analysis, Preprocessor
-from xr_sof.result import fit_problem
-
-
-@dataclass
-class Outcome:
-    problem: xr.Dataset
-    labels: dict[str, str]
-    results: dict[str, xr.Dataset] = field(default_factory=dict)
-    changes: dict[str, xr.Dataset] = field(default_factory=dict)
-    captions: dict[Path, str] = field(default_factory=dict)  # of every file written
-    failures: list[str] = field(default_factory=list)
+from xr_sof.result import tables
+from xr_sof.result.fitting import fit_problem
+from xr_sof.summary import words
 
 
 def reduce_groups(
@@ -129,7 +122,7 @@ def _labels(settings: Analysis) -> dict[str, str]:
 
 def _change_rows(change: xr.Dataset) -> pd.DataFrame:
     about = {"quantity": change.attrs["quantity"], "units": change["change"].attrs["units"]}
-    return tables.change_table(change).assign(**about)
+    return change_table(change).assign(**about)
 
 
 def _described(name: str, ds: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
@@ -138,5 +131,5 @@ def _described(name: str, ds: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
         level=ds.attrs["level"],
         bonferroni=bool(ds.attrs["bonferroni"]),
         calibrated=bool(ds.attrs["calibrate"]),
-        synthetic=bool(tables.synthetic_text(ds)),
+        synthetic=bool(words.synthetic_text(ds)),
     )

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from xr_sof.attribution import check_years
+from xr_sof.attribution.change import check_years
+from xr_sof.core.options import options_by_method
 from xr_sof.errors import OptionError, SofError, listing, unknown
-from xr_sof.fitting import options_by_method
 from xr_sof.recipe.document import Location
 from xr_sof.recipe.schema import Analysis, Fault, Fit, Preprocessor
 from xr_sof.reduce.ensembles import Signal, make_signals

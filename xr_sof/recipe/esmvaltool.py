@@ -19,7 +19,7 @@ from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_analysis, check_preprocessor
 from xr_sof.recipe.document import Document
 from xr_sof.recipe.provenance import write_provenance
-from xr_sof.recipe.report import write_report
+from xr_sof.recipe.report.page import write_report
 from xr_sof.recipe.schema import Documentation, EsmvaltoolScript, parse, refusal
 from xr_sof.recipe.tasks import Task, recording
 

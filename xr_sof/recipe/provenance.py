@@ -12,9 +12,9 @@ from typing import Any
 
 import yaml
 
-from xr_sof.recipe.analysis import Outcome
+from xr_sof.cf.runs import Ensemble
+from xr_sof.recipe.outcome import Outcome
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
-from xr_sof.reduce.runs import Ensemble
 
 _PACKAGES = "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 zarr cftime matplotlib"
 _SECRET = re.compile(r"key|secret|token|passw|auth|credential|cookie|headers", re.IGNORECASE)

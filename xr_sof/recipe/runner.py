@@ -12,16 +12,16 @@ from pathlib import Path
 
 import xarray as xr
 
-from xr_sof.cases import Cases
+from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import OptionError, unknown
+from xr_sof.problem.cutting import Cases
 from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.checks import shared_settings
-from xr_sof.recipe.report import write_report
+from xr_sof.recipe.report.page import write_report
 from xr_sof.recipe.schema import Recipe, Script
 from xr_sof.recipe.sources import Archive, open_problem
 from xr_sof.recipe.tasks import Task, log, recording
-from xr_sof.reduce.runs import Ensemble
 
 
 class Runner:

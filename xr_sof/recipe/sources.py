@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof import datasets
+from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import DataError, OptionError, ReadError, listing
 from xr_sof.io.catalog import asset_table, public_catalogs
 from xr_sof.io.observations import open_observations
 from xr_sof.io.runs import open_offers
 from xr_sof.io.selection import Offer, expand_members, offers
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe, Sources, Variable
-from xr_sof.reduce.runs import Ensemble
 
 HADCRUT5, PAPER_GLOBAL = "hadcrut5", "paper-global"
 _COLUMNS = {

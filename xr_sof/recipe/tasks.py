@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from xr_sof.errors import DataError, SofWarning
-from xr_sof.recipe.analysis import Outcome
+from xr_sof.recipe.outcome import Outcome
 
 log = logging.getLogger("xr_sof")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.errors import DataError
 from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.means import Means

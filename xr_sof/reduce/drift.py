@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.reduce.pieces import Piece
 
 

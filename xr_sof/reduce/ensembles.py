@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.errors import DataError, OptionError, listing, unknown
 
 

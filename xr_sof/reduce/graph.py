@@ -14,11 +14,11 @@ import dask.local
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid
+from xr_sof.cf.runs import PIECE_BYTES, Run, steps_per_piece
 from xr_sof.reduce import pieces as tasks
-from xr_sof.reduce.grids import Grid
 from xr_sof.reduce.pieces import Piece, Regridder, Store
-from xr_sof.reduce.runs import PIECE_BYTES, Run, steps_per_piece
 
 Key = tuple[Any, ...]
 Located = list[tuple[Array, Key]]  # the steps that each piece holds, and its task

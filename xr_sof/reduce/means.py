@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid
 from xr_sof.errors import DataError, warn
-from xr_sof.reduce.grids import Grid
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes
 from xr_sof.reduce.windows import Window

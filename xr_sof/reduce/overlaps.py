@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array as Sparse
 from scipy.sparse import eye_array, kron
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, unit_vectors
 from xr_sof.errors import DataError
-from xr_sof.reduce.grids import Grid, unit_vectors
 
 SLIVER = 1e-5  # of a cell's width: an overlap this thin comes from rounded coordinates
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, Regridded
+from xr_sof.cf.runs import Reader
+from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import DataError, ReadError
-from xr_sof.reduce.grids import Grid
-from xr_sof.reduce.regrid import Regridded, regrid
-from xr_sof.reduce.runs import Reader
-from xr_sof.reduce.timeaxis import TimeAxis
+from xr_sof.reduce.regrid import regrid
 
 
 class Store(Protocol):

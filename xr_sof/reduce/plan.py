@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from xr_sof.core.sample import Array, check_size
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, regular_grid
+from xr_sof.cf.runs import Run, as_runs, split_members
+from xr_sof.cf.units import conversion
+from xr_sof.core.sample import check_size
 from xr_sof.errors import DataError, OptionError, listing, warn
 from xr_sof.reduce import overlaps
 from xr_sof.reduce.ensembles import Signal, make_signals
-from xr_sof.reduce.grids import Grid, regular_grid
 from xr_sof.reduce.options import Reduction, named_periods
 from xr_sof.reduce.regions import Boxes, Region, make_boxes, resolve_regions
-from xr_sof.reduce.runs import Run, as_runs, split_members
-from xr_sof.reduce.units import conversion
 from xr_sof.reduce.windows import Window
 
 CONTROL = "control"

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, wrap
 from xr_sof.errors import DataError, OptionError, ReadError, listing, unknown, warn
-from xr_sof.reduce.grids import Grid, wrap
 
 # abbreviation: name, (west, south, east, north), box size (longitude, latitude)
 PAPER_REGIONS = {

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, Regridded
 from xr_sof.errors import DataError
-from xr_sof.reduce.grids import Grid
 from xr_sof.reduce.overlaps import weights
 
 FILL_SIZES = np.array(
     [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 32767, 32768], "f4"
 )
-
-
-class Regridded(NamedTuple):
-    values: Array  # (step, cell)
-    cover: Array | None  # the share of each cell that had values; None where all had
 
 
 def regrid(fields: Array, source: Grid | None, target: Grid | None, label: str) -> Regridded:

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.errors import DataError, warn
 
 MAX_RATIO = 50  # real runs of one experiment differ in size by a factor of a few

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
 from xr_sof.reduce.drift import drift, drift_sums
 from xr_sof.reduce.graph import Graph, Key, Located, holding
 from xr_sof.reduce.means import Means

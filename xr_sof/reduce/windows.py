@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import DataError, OptionError
 from xr_sof.reduce.options import Reduction
-from xr_sof.reduce.timeaxis import TimeAxis
 
 MAX_YEARS = 2000
 

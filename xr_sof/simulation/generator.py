@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from xr_sof.core.sample import Array, Sample, make_sample
+from xr_sof.arrays import Array
+from xr_sof.core.sample import Sample, make_sample
 from xr_sof.core.spikes import Spikes
 from xr_sof.errors import OptionError, unknown
 

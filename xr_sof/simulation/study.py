@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from xr_sof import __version__
+from xr_sof._version import __version__
+from xr_sof.arrays import Array
 from xr_sof.core.estimator import Estimate, fit_sample, fit_weighted
 from xr_sof.core.methods import choose_weighting
 from xr_sof.core.options import Options
-from xr_sof.core.sample import Array, Sample
+from xr_sof.core.sample import Sample
 from xr_sof.core.scores import score
 from xr_sof.errors import OptionError, unknown
 from xr_sof.execution import compute

@@ -10,12 +10,12 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from xr_sof.core.sample import Array
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import Grid, grid_coordinates, regular_grid
+from xr_sof.cf.runs import SYNTHETIC_KEY
 from xr_sof.errors import OptionError
 from xr_sof.execution import track
 from xr_sof.io.catalog_writer import write_catalog
-from xr_sof.reduce.grids import Grid, grid_coordinates, regular_grid
-from xr_sof.reduce.runs import SYNTHETIC_KEY
 from xr_sof.synthetic.climate import Climate
 
 TRUTH = {"ANT": 0.8, "GHG": 0.8, "AER": 0.8, "NAT": 1.2}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import lfilter
 
-from xr_sof.core.sample import Array
-from xr_sof.reduce.grids import unit_vectors
+from xr_sof.arrays import Array
+from xr_sof.cf.grids import unit_vectors
 
 N_WAVES = 200
 _ERUPTIONS = {1883.6: 0.9, 1902.8: 0.6, 1963.2: 0.7, 1982.3: 0.7, 1991.5: 1.1}

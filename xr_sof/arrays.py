@@ -1,0 +1,7 @@
+"""The type of the NumPy arrays that every stage passes on."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

@@ -1,0 +1,5 @@
+"""Change in the variable's own units, and its uncertainty."""
+
+from xr_sof.attribution.change import attributable_change, check_years
+
+__all__ = ["attributable_change", "check_years"]

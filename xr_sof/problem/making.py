@@ -1,0 +1,134 @@
+"""The reduced problem: everything the estimator needs, as a small Dataset."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.cf.units import of_anomalies
+from xr_sof.core.options import plain
+from xr_sof.errors import OptionError, unknown
+from xr_sof.formats import stamp, to_json
+from xr_sof.io.cache import Cache
+from xr_sof.reduce.assemble import DIMS, Layout
+from xr_sof.reduce.options import REDUCTION_NAMES, Reduction
+from xr_sof.reduce.pipeline import reduce_arrays
+from xr_sof.reduce.plan import Plan, cautions, make_plan
+from xr_sof.reduce.screening import Status
+
+DATA_OPTIONS = (*REDUCTION_NAMES, "cache")
+
+
+def make_problem(
+    obs: xr.Dataset | xr.DataArray,
+    forcings: Any,
+    control: Any,
+    *,
+    cache: str | os.PathLike | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Reduce observations, forced runs and control runs, all in the same way.
+
+    With any dask-backed input, no data are read and the problem is lazy. An ensemble is what
+    `open_runs` gives, a list or dict of DataArrays or Datasets, or one with a member dimension.
+
+    Args:
+        obs: Monthly or annual observations, on a latitude-longitude grid or as one series.
+        forcings: Names and their ensembles.
+        control: The ensemble of control runs.
+        cache: A folder that keeps runs from `open_runs` after regridding.
+
+    Keyword Args:
+        combine (dict): The forcings to fit, as sums of ensembles: `{"ANT": ["GHG", "AER"]}` or
+            `{"ANT": {"ALL": 1, "NAT": -1}}`. By default each ensemble is one.
+        weighting (str | dict): One vote per `"model"` (default) or per `"run"`; or a dict by
+            forcing.
+        region: One of `xr_sof.regions` by name (default `"GL"`), `"srex:MED"` and the like, a
+            regionmask region, a shapely polygon, or `{"name", "lon": (west, east), "lat"}`.
+            A list adds the dimension `region`.
+        box: Box size as (longitude, latitude) in degrees, or `"mean"` for one box.
+        period: First and last year; default (1951, 2020). A list, or a dict by label, adds the
+            dimension `window`.
+        baseline: The years that anomalies are relative to; default (1961, 1990).
+        obs_is_anomaly (bool): The observations are relative to the baseline already.
+        months (list): A season, such as `[12, 1, 2]`.
+        min_months (int): Observed months that make a year; default three quarters.
+        years_per_mean (int): Default 5.
+        min_years (int): Years that make a mean; default three fifths.
+        detrend (bool): Remove the control runs' linear drift; default True.
+        variable (str): Which variable to take from Datasets that hold several.
+        strict (bool): Refuse, rather than leave a run out with a warning.
+
+    Raises:
+        OptionError: An option is unknown or not valid.
+        DataError: The data do not cover the period, or cannot be compared.
+    """
+    for name in options:
+        if name not in DATA_OPTIONS:
+            raise OptionError(unknown("option of reduce", name, DATA_OPTIONS))
+    plan = make_plan(obs, forcings, control, Reduction(**{k: plain(v) for k, v in options.items()}))
+    layout = Layout.of(plan)
+    arrays = reduce_arrays(plan, layout, None if cache is None else Cache(cache))
+
+    units = {"units": of_anomalies(plan.units)} if plan.units else {}
+    flags = {
+        "flag_values": np.array(list(Status), np.int8),
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
+    attrs: dict[str, dict] = dict.fromkeys(("obs", "fingerprint", "member", "control"), units)
+    attrs |= {"run_status": flags, "block_status": flags, "area": {"long_name": "observed area"}}
+    variables = {name: (dims, arrays[name], attrs.get(name, {})) for name, dims in DIMS.items()}
+    problem = xr.Dataset(variables, _coordinates(plan, layout), _attributes(plan))
+    asked_for = {
+        "region": plan.regions_listed,
+        "window": plan.windows_listed,
+        "box": plan.obs.grid is not None,
+    }
+    return problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
+
+
+def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
+    coords: dict[str, Any] = {
+        "forcing": [signal.name for signal in plan.signals],
+        "period": ("period", layout.periods, {"long_name": "last year of the mean"}),
+        "run_name": ("run", layout.runs.name),
+        "run_ensemble": ("run", layout.runs.ensemble),
+        "run_source_id": ("run", layout.runs.model),
+        "block_run": ("block", layout.blocks.name),
+    }
+    if (models := layout.blocks.model).tolist() != [""] * len(models):
+        coords["source_id"] = ("block", np.where(models == "", "unlabelled", models))
+    if plan.windows_listed:
+        coords["window"] = [window.label for window in plan.windows]
+        coords["window_start"] = ("window", [window.years[0] for window in plan.windows])
+        coords["window_end"] = ("window", [window.years[1] for window in plan.windows])
+    if plan.regions:
+        coords["region"] = [region.name for region in plan.regions]
+    if plan.obs.grid is not None:
+        boxes = plan.boxes
+        coords["lat"] = (("region", "box"), boxes.by_region(boxes.lat), {"units": "degrees_north"})
+        coords["lon"] = (("region", "box"), boxes.by_region(boxes.lon), {"units": "degrees_east"})
+    return coords
+
+
+def _attributes(plan: Plan) -> dict[str, Any]:
+    runs = [plan.obs, *(use.run for use in plan.forced + plan.control)]
+    outlines = {region.name: region.polygon.wkt for region in plan.regions}
+    options = vars(plan.options) | {"region": list(outlines)}
+    assets = {run.name: {**run.facets, "assets": run.assets} for run in runs}
+    return {
+        **stamp("problem"),
+        "years_per_mean": plan.options.years_per_mean,
+        "variable": plan.forced[0].run.variable,
+        "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
+        "reduction": to_json(options),
+        "region_outlines": to_json(outlines),
+        "runs_left_out": to_json(plan.left_out),
+        "warnings": to_json(cautions(plan)),
+        "inputs": to_json(assets),
+        **({SYNTHETIC_KEY: "yes"} if any(run.synthetic for run in runs) else {}),
+    }

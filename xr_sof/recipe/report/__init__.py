@@ -1,0 +1,1 @@
+"""The report of a recipe: its page, conclusions and figures."""

@@ -1,0 +1,58 @@
+"""The dimensions and attributes of a Dataset with an entry for each fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.core.options import Options
+from xr_sof.formats import stamp, to_json
+from xr_sof.problem.cutting import Cases
+from xr_sof.problem.run_record import runs_of
+
+_INHERITED = ("reduction", "variable", "source", "dropped_period", SYNTHETIC_KEY)
+
+
+class Fits:
+    """The dimensions method, region and period of a Dataset with one entry per fit."""
+
+    def __init__(self, cases: Cases, options: Sequence[Options], methods_listed: bool) -> None:
+        self._cases, self._options = cases, options[0]
+        self._labels = {"method": [option.method for option in options], **cases.labels}
+        self.dims = (*["method"] * methods_listed, *cases.dims)
+        self._shape = tuple(len(self._labels[dim]) for dim in self.dims)
+
+    def variable(self, rows: Any, dims: Sequence[Any], **attrs: str) -> xr.Variable:
+        values = np.array(rows)
+        values = values.reshape(self._shape + values.shape[1:])
+        return xr.Variable((*self.dims, *dims), values, attrs, fastpath=values.ndim > 0)
+
+    def coordinates(self) -> dict[Any, Any]:
+        labels = {d: names if d in self.dims else names[0] for d, names in self._labels.items()}
+        return {"forcing": self._cases.forcings, **labels}
+
+    def attributes(self, kind: str, multipliers: Any = None) -> dict[str, Any]:
+        options, given = self._options, self._cases.problem.attrs
+        record = vars(options) | {"method": self._labels["method"]}
+        record["multipliers"] = multipliers or options.multipliers
+        used, left_out = runs_of(self._cases)
+        return {
+            **stamp(kind),
+            "calibrate": int(options.calibrate),
+            "level": options.level,
+            "bonferroni": int(options.bonferroni),
+            "n_forcings": len(self._cases.forcings),
+            "options": to_json(record),
+            "runs_used": to_json(used),
+            "runs_left_out": to_json(left_out),
+            **{key: given[key] for key in _INHERITED if key in given},
+        }
+
+
+def place(where: dict[str, str], dims: Sequence[str]) -> str:
+    """A prefix for a message about one of several fits."""
+    return f"[{', '.join(where[dim] for dim in dims)}] " if dims else ""

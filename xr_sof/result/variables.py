@@ -1,0 +1,93 @@
+"""The variables of a result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.core.estimator import Estimate
+from xr_sof.problem.cutting import Cases
+from xr_sof.result.labelling import Fits
+
+# name: dimensions, long name
+_VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
+    "beta": (("forcing",), "scaling factor"),
+    "stderr": (("forcing",), "standard error of the scaling factor"),
+    "lower": (("forcing",), "lower end of the interval"),
+    "upper": (("forcing",), "upper end of the interval"),
+    "detected": (("forcing",), "the interval lies above 0"),
+    "consistent": (("forcing",), "detected, and the interval holds 1"),
+    "covariance": (("forcing", "other_forcing"), "covariance of the scaling factors"),
+    "dof": ((), "degrees of freedom of Student's t; infinite for the normal distribution"),
+    "s2_x": ((), "variance of forced runs over that of the observations"),
+    "s2_z": ((), "variance of control blocks over that of the observations"),
+    "multiplier_capped": ((), "s_x reached its bound"),
+    "n_spikes": ((), "number of spikes"),
+    "spike_cap_reached": ((), "the search for spikes stopped at its limit"),
+    "spike_strength": (("mode",), "strength of the spike"),
+    "theta": (("mode",), "weight on the spike's direction, less 1"),
+    "eigenvalue": (("mode",), "eigenvalue of the control covariance"),
+    "noise_variance": ((), "variance below the spikes"),
+    "ridge": ((), "ROF's lambda over the mean eigenvalue"),
+    "n_features": ((), "number of observed features"),
+    "n_blocks": ((), "number of control blocks"),
+    "p_level": ((), "p-value of the residual's size"),
+    "p_shape": ((), "p-value of the residual's pattern"),
+}
+
+
+def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
+    n_modes = max(len(estimate.eigenvalue) for estimate in estimates)
+    variables = {}
+    for name, (dims, long_name) in _VARIABLES.items():
+        rows = [getattr(estimate, name) for estimate in estimates]
+        if dims == ("mode",):
+            rows = [np.concatenate([row, np.full(n_modes - len(row), np.nan)]) for row in rows]
+        variables[name] = fits.variable(rows, dims, long_name=long_name)
+
+    # In a result `period` labels whole analyses, so the problem's time means become `year`.
+    def renamed(dims: Any) -> list[Any]:
+        return ["year" if dim == "period" else dim for dim in dims]
+
+    residuals = [estimate.residual.reshape(cases.feature_shape) for estimate in estimates]
+    variables["residual"] = fits.variable(
+        residuals, renamed(cases.feature_dims), long_name="standardised residual"
+    )
+    problem = cases.problem
+    if cases.years is not None:
+        variables |= _over_time(cases, fits, len(estimates))
+    coords = fits.coordinates() | {"other_forcing": cases.forcings, "mode": np.arange(n_modes) + 1}
+    # A stacked dimension cannot be stored; its levels stay as plain coordinates.
+    stacked = [
+        dim
+        for dim in cases.feature_dims
+        if dim in problem.xindexes and problem.xindexes.is_multi(dim)
+    ]
+    for key, variable in problem.coords.variables.items():
+        if set(variable.dims) & set(cases.feature_dims) and key not in stacked:
+            coords[renamed([key])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _over_time(cases: Cases, fits: Fits, n_fits: int) -> dict[str, xr.Variable]:
+    """The years of each fit, and the area means that attributable change is made from."""
+    rows = [
+        (
+            case.span(),
+            case.area_mean(np.vstack([case.obs(), case.features("fingerprint", "forcing")])),
+            case.dropped_area_means(),
+        )
+        for case in cases
+    ]
+    spans, means, dropped = map(np.array, zip(*rows * (n_fits // len(rows)), strict=True))
+    units = {k: v for k, v in cases.problem.variables["obs"].attrs.items() if k == "units"}
+    return {
+        "first_year": fits.variable(spans[:, 0], []),
+        "last_year": fits.variable(spans[:, 1], []),
+        "obs_mean": fits.variable(means[:, 0], ["year"], **units),
+        "fingerprint_mean": fits.variable(means[:, 1:], ["forcing", "year"], **units),
+        "dropped_obs_mean": fits.variable(dropped[:, 0], [], **units),
+        "dropped_fingerprint_mean": fits.variable(dropped[:, 1:], ["forcing"], **units),
+    }

@@ -1,0 +1,82 @@
+"""The cells of the tables that summaries and reports show, and the lines below them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_sof.attribution.tables import change_table
+from xr_sof.errors import listing
+from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.result import tables
+from xr_sof.summary import words
+
+
+def brief(left_out: list[dict[str, str]]) -> str:
+    """Runs that were left out, by model and reason."""
+    groups: dict[tuple[str, str], dict[str, None]] = {}
+    for entry in left_out:
+        key = entry["run"].partition(" ")[0], entry["reason"].partition(",")[0]
+        groups.setdefault(key, {})[entry["run"]] = None
+    return listing(
+        f"{f'{len(runs)} runs of {model}' if len(runs) > 1 else next(iter(runs))} ({reason})"
+        for (model, reason), runs in groups.items()
+    )
+
+
+def aligned(table: pd.DataFrame) -> list[str]:
+    cells = np.vstack([table.columns, table.to_numpy()]).astype(str)
+    widths = np.char.str_len(cells).max(0).tolist()
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells.tolist()]
+
+
+def label_cells(table: pd.DataFrame) -> pd.DataFrame:
+    return words.with_capitals(table[[dim for dim in (*CASE_DIMS, "forcing") if dim in table]])
+
+
+def _intervals(table: pd.DataFrame, form: str) -> list[str]:
+    return [words.interval_text(a, b, form) for a, b in table[["lower", "upper"]].to_numpy()]
+
+
+def _range(values: pd.Series, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, form) for value in (values.min(), values.max())))
+
+
+def result_cells(result: xr.Dataset) -> pd.DataFrame:
+    table = tables.result_table(result)
+    cells = label_cells(table).assign(beta=table["beta"].map("{: .2f}".format))
+    cells[f"{words.level_text(result)} interval"] = _intervals(table, " .2f")
+    return cells.assign(verdict=table["verdict"])
+
+
+def change_cells(change: xr.Dataset) -> pd.DataFrame:
+    table, units = change_table(change), change["change"].attrs["units"]
+    cells = label_cells(table)
+    form = f" {words.change_format(table)}"
+    cells[f"change ({units})" if units else "change"] = [format(v, form) for v in table["change"]]
+    cells[f"{words.level_text(change)} interval"] = _intervals(table, form)
+    return cells
+
+
+def facts(result: xr.Dataset) -> str:
+    table = tables.result_table(result)
+    parts = [
+        *(
+            [f"{table['first_year'].min()}-{table['last_year'].max()}"]
+            if "last_year" in table
+            else []
+        ),
+        f"{_range(table['n_features'], 'd')} features",
+        f"{_range(table['n_blocks'], 'd')} control blocks",
+        *(f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")),
+        *(
+            f"{name} {_range(table[name], '.3f')}"
+            for name in tables.TESTS
+            if table[name].notna().any()
+        ),
+    ]
+    if len(spikes := table["n_spikes"][tables.tidy(result, ["ridge"])["ridge"].isna()]):
+        at_cap = " (the limit was reached)" if result["spike_cap_reached"].any() else ""
+        parts.insert(2, f"{_range(spikes, 'd')} spikes{at_cap}")
+    return "; ".join(parts) + "."
