@@ -7,10 +7,11 @@ from pathlib import Path
 import matplotlib
 import pytest
 import xarray as xr
-from helpers import COMBINE, DAMIP, groups
+from helpers import COMBINE, DAMIP, groups, toy_problem
 from threadpoolctl import threadpool_limits
 
 import xr_sof
+from xr_sof.io import catalog
 
 matplotlib.use("Agg")
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_GCE_CHECK": "true"}
@@ -78,3 +79,16 @@ def regional_problem(archive):
     return obs.sof.reduce(
         **runs, combine=COMBINE, region=xr_sof.regions, obs_is_anomaly=True
     ).compute()
+
+
+@pytest.fixture
+def offline(archive, tmp_path, monkeypatch):
+    (tmp_path / "synthetic-archive").symlink_to(archive.catalog.parent)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        catalog, "public_catalogs", lambda: {"pangeo-gcs": {"url": str(archive.catalog)}}
+    )
+    monkeypatch.setattr(
+        xr_sof.datasets, "hadcrut5", lambda: xr_sof.open_observations(archive.observations)
+    )
+    monkeypatch.setattr(xr_sof.datasets, "paper_global", toy_problem)

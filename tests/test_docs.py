@@ -6,13 +6,12 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import cli, toy_problem
+from helpers import cli
 from matplotlib import pyplot
 from nbclient import NotebookClient
 
 import xr_sof
 from xr_sof.cli import main
-from xr_sof.io import catalog
 from xr_sof.recipe import schema
 
 ROOT = Path(__file__).parents[1]
@@ -21,19 +20,6 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
-
-
-@pytest.fixture
-def offline(archive, tmp_path, monkeypatch):
-    (tmp_path / "synthetic-archive").symlink_to(archive.catalog.parent)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        catalog, "public_catalogs", lambda: {"pangeo-gcs": {"url": str(archive.catalog)}}
-    )
-    monkeypatch.setattr(
-        xr_sof.datasets, "hadcrut5", lambda: xr_sof.open_observations(archive.observations)
-    )
-    monkeypatch.setattr(xr_sof.datasets, "paper_global", toy_problem)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)

@@ -1,13 +1,53 @@
-"""The `.sof` accessor. It forwards, and does nothing else."""
+"""The `.sof` accessor. It forwards, and imports each stage only when that is first used."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ParamSpec, cast
 
 import xarray as xr
 
+from xr_sof.core.options import Multipliers
+from xr_sof.errors import OptionError, known_keywords
+from xr_sof.reduce.options import (
+    DATA_OPTIONS,
+    Box,
+    Combination,
+    Outlines,
+    Periods,
+    Weighting,
+    Years,
+)
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from xr_sof.cf.runs import Runs
+
+P = ParamSpec("P")
+_FIXED_BY_REDUCING = set(DATA_OPTIONS) - {"region", "period"}
+
+
+def _keywords(arguments: dict[str, Any], *skipped: str) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name not in ("self", *skipped)}
+
+
+def _reducing_needs_runs(fit: Callable[P, xr.Dataset]) -> Callable[P, xr.Dataset]:
+    """A problem would ignore a data option. Only out here can one be told from its default."""
+
+    @functools.wraps(fit)
+    def checked(*args: P.args, **keywords: P.kwargs) -> xr.Dataset:
+        has_control = keywords.get("control") is not None or any(a is not None for a in args[2:])
+        if not has_control and (given := sorted(_FIXED_BY_REDUCING & set(keywords))):
+            raise OptionError(
+                f"{given[0]}=... is an option of the reduction, so it needs observations with "
+                "forcings=... and control=.... A problem is reduced already: reduce again."
+            )
+        return fit(*args, **keywords)
+
+    return checked
 
 
 @xr.register_dataarray_accessor("sof")
@@ -15,45 +55,167 @@ if TYPE_CHECKING:
 class SofAccessor:
     """Fingerprinting on observations, on a reduced problem, or on a result."""
 
-    def __init__(self, data: Any) -> None:
-        self._data = data
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        # Whatever needs a Dataset checks that it has one of the right kind.
+        self._data = cast(xr.Dataset, data)
 
-    def reduce(self, forcings: Any, control: Any, **options: Any) -> xr.Dataset:
-        """Reduce these observations and the runs to a problem; see `xr_sof.make_problem`."""
+    @known_keywords
+    def reduce(
+        self,
+        forcings: Mapping[str, Runs],
+        control: Runs,
+        *,
+        combine: Combination | None = None,
+        weighting: Weighting = "model",
+        region: Outlines | None = None,
+        box: Box | None = None,
+        period: Periods = (1951, 2020),
+        baseline: Years = (1961, 1990),
+        obs_is_anomaly: bool = False,
+        months: Sequence[int] | None = None,
+        min_months: int | None = None,
+        years_per_mean: int = 5,
+        min_years: int | None = None,
+        detrend: bool = True,
+        variable: str | None = None,
+        strict: bool = False,
+        cache: str | os.PathLike | None = None,
+    ) -> xr.Dataset:
+        """Reduce these observations and the runs to a problem; see `xr_sof.make_problem`.
+
+        Examples:
+            >>> archive = xr_sof.datasets.synthetic_archive("synthetic-archive")
+            >>> obs = xr_sof.open_observations(archive.observations)
+            >>> runs = xr_sof.open_runs(archive.catalog, ["hist-GHG", "piControl"])
+            >>> problem = obs.sof.reduce({"GHG": runs["hist-GHG"]}, runs["piControl"], region="NH")
+            >>> problem.sizes["box"]
+            27
+        """
+        keywords = _keywords(locals())
         from xr_sof.problem import make_problem
 
-        return make_problem(self._data, forcings, control, **options)
+        return make_problem(self._data, **keywords)
 
-    def fit(self, forcings: Any = None, control: Any = None, **options: Any) -> xr.Dataset:
+    @known_keywords
+    @_reducing_needs_runs
+    def fit(
+        self,
+        forcings: Mapping[str, Runs] | None = None,
+        control: Runs | None = None,
+        *,
+        combine: Combination | None = None,
+        weighting: Weighting = "model",
+        region: Outlines | None = None,
+        box: Box | None = None,
+        period: Periods | None = None,
+        baseline: Years = (1961, 1990),
+        obs_is_anomaly: bool = False,
+        months: Sequence[int] | None = None,
+        min_months: int | None = None,
+        years_per_mean: int = 5,
+        min_years: int | None = None,
+        detrend: bool = True,
+        variable: str | None = None,
+        strict: bool = False,
+        cache: str | os.PathLike | None = None,
+        method: str | Sequence[str] = "sof",
+        calibrate: bool = True,
+        multipliers: Multipliers | xr.Dataset = "estimate",
+        alpha: float | None = None,
+        level: float = 0.9,
+        bonferroni: bool = False,
+        n_spikes: int | str = "auto",
+        max_spikes: int = 10,
+        progress: bool = False,
+    ) -> xr.Dataset:
         """Estimate the scaling factors.
 
-        On observations, give the runs, and options of `xr_sof.make_problem` and of
-        `xr_sof.fit_problem`. On a reduced problem, give only the latter.
+        On observations, give the runs. The options up to `cache` are then those of
+        `xr_sof.make_problem`, and the period is 1951-2020 unless given. The rest are those of
+        `xr_sof.fit_problem`. A reduced problem takes only the rest, and `region` and `period`.
+
+        Examples:
+            >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+            >>> problem.sof.fit(level=0.95)["detected"].sel(forcing="ANT").item()
+            True
         """
-        from xr_sof.result.fitting import fit
+        keywords = _keywords(locals(), "forcings", "control")
+        from xr_sof.result import fit
 
-        return fit(self._data, forcings, control, options)
+        if control is None:
+            keywords = _keywords(keywords, *_FIXED_BY_REDUCING)
+        return fit(self._data, forcings, control, keywords)
 
-    def validate(self, **options: Any) -> xr.Dataset:
-        """Test the intervals on this problem's control runs; see `xr_sof.validate`."""
+    @known_keywords
+    def validate(
+        self,
+        *,
+        seed: int = 0,
+        repeats: int = 1,
+        region: str | Sequence[str] | None = None,
+        period: Periods | None = None,
+        method: str | Sequence[str] = "sof",
+        calibrate: bool = True,
+        multipliers: Multipliers = "estimate",
+        alpha: float | None = None,
+        level: float = 0.9,
+        bonferroni: bool = False,
+        n_spikes: int | str = "auto",
+        max_spikes: int = 10,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Test the intervals on this problem's control runs; see `xr_sof.validate`.
+
+        Examples:
+            >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+            >>> problem.sof.validate(calibrate=False, progress=False)["coverage"].dims
+            ('forcing',)
+        """
+        keywords = _keywords(locals())
         from xr_sof.validation import validate
 
-        return validate(self._data, **options)
+        return validate(self._data, **keywords)
 
-    def attributable(self, **options: Any) -> xr.Dataset:
-        """This result in the variable's units; see `xr_sof.attributable_change`."""
+    @known_keywords
+    def attributable(
+        self,
+        *,
+        reference: Years | None = None,
+        target: Years | None = None,
+        trend: Years | None = None,
+    ) -> xr.Dataset:
+        """This result in the variable's units; see `xr_sof.attributable_change`.
+
+        Examples:
+            >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
+            >>> result.sof.attributable(reference=(1951, 1960), target=(2011, 2020)).quantity
+            '2011-2020 relative to 1951-1960'
+        """
+        keywords = _keywords(locals())
         from xr_sof.attribution import attributable_change
 
-        return attributable_change(self._data, **options)
+        return attributable_change(self._data, **keywords)
 
     def summary(self) -> str:
-        """A result, an attributable change or a validation as a table, with verdicts in words."""
+        """A result, an attributable change or a validation as a table, with verdicts in words.
+
+        Examples:
+            >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
+            >>> result.sof.summary()
+            Scaling factors...
+        """
         from xr_sof.summary import summarise
 
         return summarise(self._data)
 
+    @known_keywords
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The main figure of a problem, a result, an attributable change or a validation."""
+        """The main figure of a problem, a result, an attributable change or a validation.
+
+        Examples:
+            >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
+            >>> result.sof.plot().figure.savefig("scaling_factors.png")
+        """
         from xr_sof.plots.dispatch import plot
 
         return plot(self._data, ax)

@@ -9,7 +9,7 @@ import numpy as np
 import pooch
 import xarray as xr
 
-from xr_sof.errors import DataError, ReadError
+from xr_sof.errors import DataError, ReadError, known_keywords
 from xr_sof.formats import stamp, to_json
 from xr_sof.io.observations import open_observations
 from xr_sof.synthetic.archive import synthetic_archive
@@ -27,6 +27,7 @@ _HADCRUT5_URL = (
 )
 
 
+@known_keywords
 def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     """A real reduced problem: global temperature, 1951-2020, with the paper's dimensions.
 
@@ -37,6 +38,10 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
 
     Args:
         path: A local copy of `globalDat.rdata`, instead of the download.
+
+    Examples:
+        >>> xr_sof.datasets.paper_global().sizes["period"]
+        13
     """
     import rdata
 
@@ -69,10 +74,15 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     return xr.Dataset(variables, coords, attrs)
 
 
+@known_keywords
 def hadcrut5() -> xr.Dataset:
     """The HadCRUT 5.0.2.0 analysis, monthly anomalies from 1961-1990 on a 5-degree grid.
 
     Downloaded once from the Met Office (Morice et al. 2021; Open Government Licence v3).
+
+    Examples:
+        >>> xr_sof.datasets.hadcrut5()["tas_mean"].dims
+        ('time', 'latitude', 'longitude')
     """
     # The file grew month by month under one name, so no checksum is pinned.
     return open_observations(_fetch(_HADCRUT5_URL, None))

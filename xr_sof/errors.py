@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import importlib.util
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class SofError(Exception):
@@ -50,7 +55,25 @@ def unknown(kind: str, value: object, valid: Iterable[object]) -> str:
     by_lower = {str(name).lower(): str(name) for name in valid}
     near = difflib.get_close_matches(str(value).lower(), by_lower, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
-    return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 20)}."
+    return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 40)}."
+
+
+def invalid(name: str, value: object, expected: str) -> OptionError:
+    return OptionError(f"{name}={value!r} is not valid: pass {expected}.")
+
+
+def known_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Answer an unknown keyword with an OptionError and near matches, not Python's TypeError."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **keywords: P.kwargs) -> R:
+        for name in keywords:
+            if name not in known:
+                raise OptionError(unknown(f"option of {function.__name__}", name, known))
+        return function(*args, **keywords)
+
+    return checked
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

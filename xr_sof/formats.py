@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import json
-from typing import Any
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
 
 from xr_sof._version import __version__
 from xr_sof.errors import DataError
@@ -14,11 +17,11 @@ FORMATS = {"problem": 1, "result": 1, "change": 1, "validation": 1, "cache entry
 _MARKS = {"problem": "fingerprint", "result": "beta", "change": "change", "validation": "coverage"}
 
 
-def check_format(kind: str, version: Any, name: object = None) -> None:
+def check_format(kind: str, version: object, name: object = None) -> None:
     """Refuse what a newer release wrote. Something made by hand has no version and counts as 1."""
     if version is None or str(version) in map(str, range(1, FORMATS[kind] + 1)):
         return
-    if not str(version).isdecimal() or int(version) < 1:
+    if not str(version).isdecimal() or int(str(version)) < 1:
         raise DataError(f"The {kind} {name or ''} has {version!r} as its format version. Write 1.")
     raise DataError(
         f"The {kind} {f'{name} ' if name else ''}has format version {version}, but this xr-sof "
@@ -26,12 +29,12 @@ def check_format(kind: str, version: Any, name: object = None) -> None:
     )
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, object]:
     """The attributes that say what a Dataset is and what wrote it."""
     return {KIND_KEY: kind, VERSION_KEY: FORMATS[kind], "xr_sof_version": __version__}
 
 
-def kind_of(data: Any, *expected: str) -> str:
+def kind_of(data: xr.Dataset | xr.DataArray, *expected: str) -> str:
     """Which of the `expected` kinds of Dataset this is; anything else is refused."""
     names = getattr(data, "data_vars", ())
     kind = next((kind for kind, mark in _MARKS.items() if mark in names), None)
@@ -40,7 +43,7 @@ def kind_of(data: Any, *expected: str) -> str:
     if stamped is not None:
         known = stamped if stamped in FORMATS else "result"
         check_format(known, data.attrs.get(VERSION_KEY), data.encoding.get("source"))
-    if kind not in expected:
+    if kind is None or kind not in expected:
         found = f"a {kind}" if kind else f"a {type(data).__name__} of other variables"
         advice = (
             "On observations, pass forcings=... and control=... to reduce or fit."
@@ -51,10 +54,10 @@ def kind_of(data: Any, *expected: str) -> str:
     return kind
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """netCDF attributes cannot nest, so structured ones are JSON text."""
 
-    def plain(item: Any) -> Any:
-        return item.tolist() if hasattr(item, "tolist") else list(item)
+    def plain(item: Iterable | np.generic) -> object:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else list(item)
 
     return json.dumps(value, default=plain)

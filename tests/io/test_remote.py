@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_same, field, reduce, save, write_table
 
 import xr_sof
-from xr_sof.io import remote, zarr_store
+from xr_sof.io import remote
 
 
 @pytest.fixture
@@ -23,8 +23,7 @@ def store(tmp_path):
 @pytest.fixture
 def server(store, monkeypatch):
     """Serves the store; `fault(path, attempt)` gives a status, "cut" or None."""
-    for module in (remote, zarr_store):
-        monkeypatch.setattr(module, "RETRY_DELAYS", (0.001,) * 4)
+    monkeypatch.setattr(remote, "RETRY_DELAYS", (0.001,) * 4)
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def do_GET(self):

@@ -4,6 +4,7 @@ import xarray as xr
 from helpers import field, no_compute, toy_problem
 
 import xr_sof
+from xr_sof.core.spectrum import Spectrum
 
 
 def test_a_result_is_a_plain_dataset_that_survives_netcdf(tmp_path):
@@ -58,3 +59,15 @@ def test_reused_multipliers_count_as_estimated():
 def test_misuse_is_refused_before_anything_is_computed(attempt, message):
     with no_compute(), pytest.raises(ValueError, match=message):
         attempt(toy_problem())
+
+
+@pytest.mark.parametrize("calibrate", [True, False])
+def test_listed_methods_share_their_spectra_and_equal_single_fits(calibrate, monkeypatch):
+    problem, methods = toy_problem(), ["sof", "eof", "rof"]
+    alone = [problem.sof.fit(method=method, calibrate=calibrate) for method in methods]
+    made, make = [], Spectrum.__init__
+    monkeypatch.setattr(Spectrum, "__init__", lambda *given: made.append(1) or make(*given))
+    listed = problem.sof.fit(method=methods, calibrate=calibrate)
+    assert len(made) == (7 if calibrate else 1)  # one of all blocks, and one for each model's fold
+    for name in ("beta", "upper", "p_shape", "s2_x"):
+        np.testing.assert_allclose(listed[name], [one[name] for one in alone], rtol=1e-8)

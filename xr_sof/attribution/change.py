@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.attribution.tables import TOTAL
 from xr_sof.core.estimator import quantile
-from xr_sof.errors import DataError, OptionError, listing, warn
+from xr_sof.errors import DataError, OptionError, known_keywords, listing, warn
 from xr_sof.formats import kind_of, stamp, to_json
-from xr_sof.reduce.options import year_range
+from xr_sof.reduce.options import Years, year_range
 from xr_sof.result import tables
 
-Years = tuple[int, int]
 
-
+@known_keywords
 def attributable_change(
     result: xr.Dataset,
     *,
@@ -42,6 +40,11 @@ def attributable_change(
 
     Raises:
         OptionError: The years cut a time mean, or lie outside the fitted period.
+
+    Examples:
+        >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
+        >>> xr_sof.attributable_change(result, trend=(1971, 2020))["change"].attrs["units"]
+        'K per decade'
     """
     kind_of(result, "result")
     if "obs_mean" not in result:
@@ -64,7 +67,9 @@ def attributable_change(
 
     simulated = (responses * weights).sum("year")
     variables = _scaled(result, simulated) | {"observed": (observed * weights).sum("year")}
-    units = result["obs_mean"].attrs.get("units", "") + " per decade" * (target is None)
+    units = result["obs_mean"].attrs.get("units", "")
+    if target is None:
+        units += " per decade"
     labelled = {
         name: values.drop_attrs(deep=False).assign_attrs(units=units.strip())
         for name, values in variables.items()
@@ -121,7 +126,7 @@ def _time_weights(
     return decades / (decades**2).sum("year"), f"trend over {span}"
 
 
-def check_years(name: str, years: Any, period: Sequence[int], size: int) -> Years:
+def check_years(name: str, years: Years, period: Sequence[int], size: int) -> Years:
     (first, last), (start, end) = year_range(years, name), period
     if first < start or last > end or (first - start) % size or (end - last) % size:
         raise OptionError(

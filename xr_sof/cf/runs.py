@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,9 @@ from xr_sof.cf.metadata import load_coordinate, pick_variable
 from xr_sof.cf.timeaxis import TimeAxis, find_time, read_months
 from xr_sof.errors import DataError, listing, warn
 
+Data = xr.Dataset | xr.DataArray
+Runs = Data | Sequence[Data] | Mapping[str, Data]
+
 READER_KEY = "xr_sof_reader"
 SYNTHETIC_KEY = "synthetic"  # an attribute that labels everything made from the data
 PIECE_BYTES = 30 * 2**20  # from 32 MiB, glibc maps fresh pages for every array
@@ -24,6 +27,7 @@ MEMBER_DIMS = (
     *("member_id", "member", "members", "variant_label", "realization", "number", "sample"),
     *("ensemble", "ensemble_member", "ens", "run", "runs", "run_id", "source_id", "model"),
 )
+_PREFIXES = ("", "intake_esm_attrs:")
 _FACETS = {
     "source_id": ("source_id", "model", "model_id"),
     "experiment_id": ("experiment_id",),
@@ -79,17 +83,16 @@ def steps_per_piece(step_bytes: int, stored_chunk: int = 1) -> int:
     return stored_chunk * max(min(PIECE_BYTES // step_bytes, PIECE_STEPS) // stored_chunk, 1)
 
 
-def as_runs(ensemble: Any, name: str, variable: str | None) -> tuple[list[Run], list[dict]]:
+def as_runs(ensemble: Runs, name: str, variable: str | None) -> tuple[list[Run], list[dict]]:
     """The ensemble's runs, with distinct names, and the ones already left out."""
-    if isinstance(ensemble, xr.DataArray | xr.Dataset):
-        items = [(name, ensemble)]
-    elif isinstance(ensemble, Mapping):
+    items: list[tuple[str, object]]
+    if isinstance(ensemble, Mapping) and not isinstance(ensemble, xr.Dataset):
         items = [(f"{name}[{key}]", item) for key, item in ensemble.items()]
     elif isinstance(ensemble, list | tuple):
         items = [(f"{name}[{index}]", item) for index, item in enumerate(ensemble)]
     else:
         items = [(name, ensemble)]
-    left_out = list(getattr(ensemble, "left_out", [])) if isinstance(ensemble, Ensemble) else []
+    left_out = list(ensemble.left_out) if isinstance(ensemble, Ensemble) else []
     runs: dict[str, Run] = {}
     for label, item in items:
         for run in split_members(item, label, variable):
@@ -110,7 +113,7 @@ def as_runs(ensemble: Any, name: str, variable: str | None) -> tuple[list[Run], 
     return list(runs.values()), left_out
 
 
-def split_members(item: Any, label: str, variable: str | None) -> Iterator[Run]:
+def split_members(item: object, label: str, variable: str | None) -> Iterator[Run]:
     if isinstance(item, xr.DataArray):
         ds, variable = item.to_dataset(name="values"), "values"
     elif isinstance(item, xr.Dataset):
@@ -172,10 +175,11 @@ def _labels(ds: xr.Dataset, dims: list[Hashable]) -> dict[Hashable, xr.Variable]
     return labels
 
 
-def _facets(attrs: Mapping[Hashable, Any]) -> dict[str, str]:
+def _facets(attrs: Mapping[Hashable, object]) -> dict[str, str]:
     found = {}
     for facet, names in _FACETS.items():
-        keys = [key for name in names for key in (name, f"intake_esm_attrs:{name}") if key in attrs]
+        spellings = [prefix + name for name, prefix in itertools.product(names, _PREFIXES)]
+        keys = [key for key in spellings if key in attrs]
         if keys:
             value = attrs[keys[0]]
             found[facet] = value.decode() if isinstance(value, bytes) else str(value)

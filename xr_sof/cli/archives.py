@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from xr_sof.cli.common import PATH, Command, say
 from xr_sof.errors import OptionError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DAMIP = ("hist-GHG", "hist-aer", "hist-nat", "piControl")
 
@@ -88,7 +91,7 @@ def inspect(catalog: str, **given: Any) -> None:
         say("Runs that are padded with NaN or copy another are found only when they are read.")
 
 
-def _usual_experiments(table: Any, variable: str | None) -> list[str]:
+def _usual_experiments(table: pd.DataFrame, variable: str | None) -> list[str]:
     if "variable_id" in table and (has := table["variable_id"] == (variable or "tas")).any():
         table = table[has]
     present = sorted(table["experiment_id"].unique())

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xr_sof.arrays import Array
+from xr_sof.core.methods import Weighting
 from xr_sof.core.sample import Sample
 from xr_sof.core.solver import Moments
-from xr_sof.core.spectrum import Spectrum
-from xr_sof.core.weights import Family
+from xr_sof.core.spectrum import Spectrum, enough_for
 from xr_sof.errors import DataError
 
 MAX_FOLDS = 10
@@ -60,24 +61,33 @@ def assign_folds(n_blocks: int, models: Array | None) -> Array:
     return np.arange(n_blocks) * n_folds // n_blocks
 
 
-def cross_fit(sample: Sample, fingerprints: Array, family: Family, setting: Array) -> HeldOut:
-    control, p = sample.control, fingerprints.shape[1]
+def cross_fit(sample: Sample, weightings: Sequence[Weighting]) -> list[HeldOut]:
+    """For each weighting; they share each fold's spectrum."""
+    control, p = sample.control, sample.x.shape[1]
+    fingerprints = sample.x @ weightings[0].unmix
+    rank = enough_for([weighting.family.rank() for weighting in weightings])
     folds = assign_folds(len(control), sample.models)
-    weighted, plain = np.empty((2, len(control)))
-    cross = np.empty((len(control), p))
-    pair_sum, n_pairs = 0.0, 0
+    plain = np.empty(len(control))
+    weighted = np.empty((len(weightings), len(control)))
+    cross = np.empty((len(weightings), len(control), p))
+    pair_sums, n_pairs = np.zeros(len(weightings)), 0
     for fold in range(folds.max() + 1):
         held = folds == fold
         training = control[~held]
         scale = box_scale(training, sample.boxes)
         training /= scale
-        spectrum = Spectrum(training, family.rank())
+        spectrum = Spectrum(training, rank)
         columns = np.hstack([fingerprints, control[held].T]) / scale[:, None]
-        products = spectrum.weighted_products(columns, family.theta(setting, spectrum))
-        among = products[p:, p:]
-        weighted[held] = among.diagonal()
         plain[held] = (columns[:, p:] ** 2).sum(0)
-        cross[held] = products[p:, :p]
-        pair_sum += (np.triu(among, 1) ** 2).sum()
-        n_pairs += len(among) * (len(among) - 1) // 2
-    return HeldOut(weighted, plain, cross, pair_sum / n_pairs)
+        n_pairs += held.sum() * (held.sum() - 1) // 2
+        for index, weighting in enumerate(weightings):
+            theta = weighting.family.theta(weighting.setting, spectrum)
+            products = spectrum.weighted_products(columns, theta)
+            among = products[p:, p:]
+            weighted[index, held] = among.diagonal()
+            cross[index, held] = products[p:, :p]
+            pair_sums[index] += (np.triu(among, 1) ** 2).sum()
+    return [
+        HeldOut(weighted[index], plain, cross[index], pair_sums[index] / n_pairs)
+        for index in range(len(weightings))
+    ]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +12,11 @@ from scipy.special import ndtri, stdtrit
 
 from xr_sof.arrays import Array
 from xr_sof.core import crossfit, residuals, solver
-from xr_sof.core.methods import Weighting, choose_weighting
-from xr_sof.core.options import Options, ReusedMultipliers
+from xr_sof.core.methods import Weighting, choose_weighting, eigenpairs_needed
+from xr_sof.core.options import Multipliers, Options, ReusedMultipliers
 from xr_sof.core.sample import Sample, make_sample, odd_sizes
-from xr_sof.errors import DataError, warn
+from xr_sof.core.spectrum import Spectrum, enough_for
+from xr_sof.errors import DataError, known_keywords, warn
 
 MIN_BLOCKS = 5
 MIN_BLOCKS_CALIBRATED = 10
@@ -59,6 +59,7 @@ class Estimate:
         return self.detected & (self.lower <= 1) & (self.upper >= 1)
 
 
+@known_keywords
 def estimate(
     obs: ArrayLike,
     fingerprints: ArrayLike,
@@ -69,7 +70,14 @@ def estimate(
     error_correlation: ArrayLike | None = None,
     boxes: ArrayLike | None = None,
     models: ArrayLike | None = None,
-    **options: Any,
+    method: str = "sof",
+    calibrate: bool = True,
+    multipliers: Multipliers = "estimate",
+    alpha: float | None = None,
+    level: float = 0.9,
+    bonferroni: bool = False,
+    n_spikes: int | str = "auto",
+    max_spikes: int = 10,
 ) -> Estimate:
     """Fit obs = beta . fingerprints + noise by weighted total least squares, on plain arrays.
 
@@ -86,14 +94,22 @@ def estimate(
         error_correlation: Correlation of the fingerprints' errors, where they share runs.
         boxes: A label per feature. Calibration scales features with one label together.
         models: A label per block. Calibration holds blocks with one label out together.
-        **options: The estimator options of `ds.sof.fit`, one value each.
+        method: This and the options after it are those of `fit_problem`, one value each.
 
     Raises:
         DataError: Shapes differ, there are too few blocks, or data are constant or hold NaN
             where `obs` has a value.
         OptionError: An option is unknown or not valid.
+
+    Examples:
+        >>> rng = np.random.default_rng(0)  # synthetic data with scaling factors of 1
+        >>> signal, noise = rng.normal(size=(2, 200)), rng.normal(size=(103, 200))
+        >>> obs, means = signal.sum(0) + noise[0], signal + noise[1:3] / 5
+        >>> fit = xr_sof.estimate(obs, means, noise[3:], [25, 25])
+        >>> fit.detected.tolist()
+        [True, True]
     """
-    checked = Options.from_keywords(options)
+    checked = Options.among(locals())
     sample = make_sample(
         obs,
         fingerprints,
@@ -111,22 +127,30 @@ def estimate(
 
 
 def fit_sample(sample: Sample, options: Options) -> Estimate:
-    check_blocks(len(sample.control), options)
-    standardised = sample
-    if options.calibrate:
-        standardised = sample.scaled(crossfit.box_scale(sample.control, sample.boxes))
-    return fit_weighted(standardised, choose_weighting(standardised, options), options)
+    return fit_methods(sample, [options])[0]
 
 
-def fit_weighted(sample: Sample, weighting: Weighting, options: Options) -> Estimate:
+def fit_methods(sample: Sample, methods: Sequence[Options]) -> list[Estimate]:
+    """Fits that differ in method and multipliers alone, and so share every spectrum."""
+    check_blocks(len(sample.control), methods[0])
+    if methods[0].calibrate:
+        sample = sample.scaled(crossfit.box_scale(sample.control, sample.boxes))
+    spectrum = Spectrum(sample.control, enough_for([eigenpairs_needed(o) for o in methods]))
+    weightings = [choose_weighting(sample, options, spectrum) for options in methods]
+    held_out: Sequence[crossfit.HeldOut | None] = [None] * len(methods)
+    if methods[0].calibrate:
+        held_out = crossfit.cross_fit(sample, weightings)
+    return [fit_weighted(sample, *own) for own in zip(weightings, methods, held_out, strict=True)]
+
+
+def fit_weighted(
+    sample: Sample, weighting: Weighting, options: Options, held_out: crossfit.HeldOut | None = None
+) -> Estimate:
     (n, p), alpha = sample.x.shape, weighting.alpha
     estimated = options.fixed_multipliers is None
     from_the_residual = estimated or isinstance(options.multipliers, ReusedMultipliers)
     moments, s2_x, dof = weighting.family.moments(weighting.setting), weighting.s2_x, math.inf
-    held_out = None
-    if options.calibrate:
-        rotated = sample.x @ weighting.unmix
-        held_out = crossfit.cross_fit(sample, rotated, weighting.family, weighting.setting)
+    if held_out is not None:
         moments = held_out.moments(moments.m, n, alpha)
         if estimated:
             s2_x = solver.estimate_s2_x(moments, alpha)
@@ -192,7 +216,7 @@ def fit_weighted(sample: Sample, weighting: Weighting, options: Options) -> Esti
     )
 
 
-def quantile(level: float, dof: Any, n_intervals: int = 1) -> Any:
+def quantile(level: float, dof: float | Array, n_intervals: int = 1) -> Array:
     """How many standard errors a two-sided interval reaches."""
     probability = 1 - (1 - level) / (2 * n_intervals)
     return np.where(np.isinf(dof), ndtri(probability), stdtrit(dof, probability))

@@ -48,28 +48,35 @@ class Weighting:
         }
 
 
+def _n_shown(options: Options) -> int:
+    wanted = options.max_spikes if options.n_spikes == "auto" else int(options.n_spikes)
+    return max(N_EIGENVALUES, wanted)
+
+
+def eigenpairs_needed(options: Options) -> int | None:
+    return None if options.method == "rof" else _n_shown(options)
+
+
 def choose_weighting(
-    sample: Sample, options: Options, known: tuple[Array, Spikes] | None = None
+    sample: Sample, options: Options, noise: Spectrum | tuple[Array, Spikes]
 ) -> Weighting:
-    """`known` gives the true spike directions (N, K) and strengths, for a simulation's oracle."""
+    """`noise` is the control's spectrum, or an oracle's true directions (N, K) and spikes."""
     fixed = options.fixed_multipliers
     alpha = fixed[0] / fixed[1] if fixed else options.alpha or sample.alpha()
     unmix = solver.unmixing(sample.d)
     columns = np.column_stack([sample.x @ unmix, sample.y])
-    wanted = options.max_spikes if options.n_spikes == "auto" else int(options.n_spikes)
-    shown = max(N_EIGENVALUES, wanted)
+    shown = _n_shown(options)
 
     family: Family
     spikes, cap_reached = None, False
-    if known is not None:
-        directions, spikes = known
+    if not isinstance(noise, Spectrum):
+        directions, spikes = noise
         family = SpikedFamily(columns, directions.T @ columns, spikes, alpha, search=True)
         eigenvalues = spikes.strength + spikes.noise_variance
     elif options.method == "rof":
-        spectrum = Spectrum(sample.control)
-        family, eigenvalues = RidgeFamily(columns, spectrum, alpha), spectrum.values[:shown]
+        family, eigenvalues = RidgeFamily(columns, noise, alpha), noise.values[:shown]
     else:
-        spectrum = Spectrum(sample.control, shown)
+        spectrum = noise.first(shown)
         spikes, cap_reached = _find_spikes(spectrum, options)
         along = spectrum.project(columns, len(spikes.strength))
         family = SpikedFamily(columns, along, spikes, alpha, search=options.method == "sof")

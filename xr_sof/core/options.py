@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from xr_sof.errors import OptionError, unknown
+from xr_sof.errors import OptionError, invalid, unknown
 
 METHODS = ("sof", "eof", "rof")
+Multipliers = str | float | tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str = "sof"
     calibrate: bool = True
-    multipliers: Any = "estimate"
+    multipliers: Multipliers = "estimate"
     level: float = 0.9
     bonferroni: bool = False
     n_spikes: int | str = "auto"
@@ -30,15 +32,15 @@ class Options:
             raise OptionError(unknown("method", self.method, METHODS))
         for name in ("calibrate", "bonferroni"):
             if not isinstance(getattr(self, name), bool | np.bool_):
-                self._refuse(name, "True or False")
+                raise invalid(name, getattr(self, name), "True or False")
         if not (_is_positive(self.level) and self.level < 1):
-            self._refuse("level", "a number between 0 and 1, such as 0.9")
+            raise invalid("level", self.level, "a number between 0 and 1, such as 0.9")
         if not (self.n_spikes == "auto" or is_count(self.n_spikes)):
-            self._refuse("n_spikes", "'auto' or a whole number from 0")
+            raise invalid("n_spikes", self.n_spikes, "'auto' or a whole number from 0")
         if not is_count(self.max_spikes):
-            self._refuse("max_spikes", "a whole number from 0")
+            raise invalid("max_spikes", self.max_spikes, "a whole number from 0")
         if not (self.alpha is None or _is_positive(self.alpha)):
-            self._refuse("alpha", "a positive number")
+            raise invalid("alpha", self.alpha, "a positive number")
         if self.fixed_multipliers is not None and self.alpha is not None:
             raise OptionError(
                 f"alpha={self.alpha!r} cannot be given with fixed multipliers, which set it to "
@@ -46,11 +48,9 @@ class Options:
             )
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> Options:
-        for name in keywords:
-            if name not in OPTION_NAMES:
-                raise OptionError(unknown("option", name, OPTION_NAMES))
-        return cls(**{name: plain(value) for name, value in keywords.items()})
+    def among(cls, keywords: Mapping[str, object]) -> Options:
+        """The estimator's options among a function's arguments."""
+        return cls(**{name: plain(keywords[name]) for name in OPTION_NAMES if name in keywords})
 
     @property
     def fixed_multipliers(self) -> tuple[float, float] | None:
@@ -58,13 +58,14 @@ class Options:
         given = self.multipliers
         if isinstance(given, str) and given == "estimate":
             return None
-        pair = tuple(given) if isinstance(given, tuple | list) else (given, given)
+        pair: tuple = tuple(given) if isinstance(given, tuple | list) else (given, given)
         if len(pair) != 2 or not all(map(_is_positive, pair)):
-            self._refuse("multipliers", "'estimate', a positive number or a pair (s2_x, s2_z)")
+            raise invalid(
+                "multipliers",
+                self.multipliers,
+                "'estimate', a positive number or a pair (s2_x, s2_z)",
+            )
         return float(pair[0]), float(pair[1])
-
-    def _refuse(self, name: str, expected: str) -> None:
-        raise OptionError(f"{name}={getattr(self, name)!r} is not valid: pass {expected}.")
 
 
 class ReusedMultipliers(tuple[float, float]):
@@ -77,11 +78,11 @@ class ReusedMultipliers(tuple[float, float]):
 OPTION_NAMES = tuple(field.name for field in fields(Options))
 
 
-def is_count(value: Any) -> bool:
+def is_count(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
 
 
-def _is_positive(value: Any) -> bool:
+def _is_positive(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
@@ -91,13 +92,12 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def options_by_method(keywords: dict[str, Any]) -> tuple[list[Options], bool]:
+def options_by_method(keywords: Mapping[str, object]) -> tuple[list[Options], bool]:
     """Checked options for each method, and whether methods were listed."""
-    method = plain(keywords.get("method", "sof"))
+    method = plain(keywords.get("method", Options.method))
     listed = isinstance(method, list | tuple)
-    options = [
-        Options.from_keywords(keywords | {"method": m}) for m in (method if listed else [method])
-    ]
-    if not 0 < len(options) == len({option.method for option in options}):
+    names = method if listed else [method]
+    options = [Options.among({**keywords, "method": name}) for name in names]
+    if not options or len(set(names)) < len(names):
         raise OptionError(f"method={method!r} is not valid: list each method once.")
     return options, listed

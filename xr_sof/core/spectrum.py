@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 import scipy.linalg
 
@@ -30,6 +32,12 @@ class Spectrum:
         self.values: Array = values[keep] / self.n_blocks
         self._vectors = vectors[:, keep]
 
+    def first(self, count: int | None) -> Spectrum:
+        """The leading `count` eigenpairs, or all for None."""
+        part = copy.copy(self)
+        part.values, part._vectors = self.values[:count], self._vectors[:, :count]
+        return part
+
     def project(self, columns: Array, count: int) -> Array:
         """U'columns for the first `count` eigenvectors U."""
         vectors = self._vectors[:, :count]
@@ -42,3 +50,9 @@ class Spectrum:
         """columns' W columns for W = I + U diag(theta) U'."""
         along = self.project(columns, len(theta))
         return columns.T @ columns + (along.T * theta[: len(along)]) @ along
+
+
+def enough_for(ranks: list[int | None]) -> int | None:
+    """How many eigenpairs serve all of these needs; None stands for all."""
+    counts = [rank for rank in ranks if rank is not None]
+    return max(counts) if len(counts) == len(ranks) else None

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import xarray as xr
 
-from xr_sof.arrays import Array
+from xr_sof.arrays import Array, Index
 from xr_sof.cf.grids import Grid, find_grid
 from xr_sof.cf.metadata import bounds_name, pick_variable
 from xr_sof.cf.runs import steps_per_piece
 from xr_sof.cf.timeaxis import find_time, read_months
 from xr_sof.errors import DataError, ReadError, SofError, listing, unknown
+from xr_sof.io.remote import StorageOptions
 
 
 @contextmanager
@@ -31,19 +33,33 @@ def reading(label: str) -> Iterator[None]:
         ) from error
 
 
+class Storage(Protocol):
+    """A netCDF file or a Zarr store."""
+
+    def open(self) -> xr.Dataset: ...
+
+    def check_complete(self, names: set[str]) -> None: ...
+
+    def read(self, variable: str, index: Index) -> Array: ...
+
+    def identity(self, variable: str, index: Index) -> object: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Asset:
     path: str
     label: str
-    storage: Any
+    storage: Storage
     variable: str
     sizes: tuple[int, ...]  # as stored
     axes: tuple[int, ...]  # where time and the grid's dimensions are stored
     dtype: np.dtype
     steps_per_piece: int
 
-    def _index(self, start: int, stop: int) -> tuple[Any, ...]:
-        index: list[Any] = [slice(0, n) if i in self.axes else 0 for i, n in enumerate(self.sizes)]
+    def _index(self, start: int, stop: int) -> Index:
+        index: list[int | slice] = [0] * len(self.sizes)
+        for axis in self.axes:
+            index[axis] = slice(0, self.sizes[axis])
         index[self.axes[0]] = slice(start, stop)
         return tuple(index)
 
@@ -52,7 +68,7 @@ class Asset:
             values = self.storage.read(self.variable, self._index(start, stop))
         return values.transpose(np.argsort(np.argsort(self.axes)))
 
-    def identity(self, start: int, stop: int) -> Any:
+    def identity(self, start: int, stop: int) -> object:
         with reading(self.label):
             return self.variable, self.storage.identity(self.variable, self._index(start, stop))
 
@@ -62,10 +78,10 @@ class Header(NamedTuple):
     months: Array
     calendar: str
     grid: Grid | None
-    attrs: dict[str, Any]  # of the variable
+    attrs: dict[str, object]  # of the variable
 
 
-def open_storage(path: str, form: str, storage_options: dict[str, Any] | None) -> Any:
+def open_storage(path: str, form: str, storage_options: StorageOptions) -> Storage:
     path = path.removeprefix("file://")
     if form.startswith("zarr"):
         from xr_sof.io.zarr_store import ZarrStore
@@ -79,7 +95,7 @@ def open_storage(path: str, form: str, storage_options: dict[str, Any] | None) -
 
 
 def open_asset(
-    path: str, form: str, run: str, variable: str | None, storage_options: dict[str, Any] | None
+    path: str, form: str, run: str, variable: str | None, storage_options: StorageOptions
 ) -> Header:
     label = f"{run} ({path})"
     with reading(label):

@@ -8,16 +8,20 @@ import json
 import os
 import posixpath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 import yaml
 
 from xr_sof.errors import DataError, ReadError, SofError, listing
 from xr_sof.files import shipped
-from xr_sof.io.remote import read_bytes
+from xr_sof.io.remote import StorageOptions, read_bytes
 from xr_sof.io.text import decode
 
+if TYPE_CHECKING:
+    from intake_esm import esm_datastore
+
+Catalog: TypeAlias = "str | os.PathLike | esm_datastore"
 RUN_FACETS = ["source_id", "experiment_id", "member_id"]
 ASSET, FORMAT = "asset", "asset_format"
 
@@ -26,7 +30,7 @@ def public_catalogs() -> dict[str, dict[str, str]]:
     return yaml.safe_load((shipped("catalogs") / "pangeo.yml").read_text())
 
 
-def asset_table(catalog: Any, storage_options: dict[str, Any] | None = None) -> pd.DataFrame:
+def asset_table(catalog: Catalog, storage_options: StorageOptions = None) -> pd.DataFrame:
     """The catalog's rows as text, with each asset's full path and format.
 
     `catalog` is an intake-esm datastore, the path or URL of its JSON or of a bare CSV table, or
@@ -61,7 +65,7 @@ def asset_table(catalog: Any, storage_options: dict[str, Any] | None = None) -> 
     table[ASSET] = paths.map(lambda path: _located(path, base))
     if assets.format_column_name:
         table[FORMAT] = table[assets.format_column_name]
-    else:
+    elif assets.format is not None:  # intake-esm insists on one of the two
         table[FORMAT] = assets.format.value
     stated = table["version"] if "version" in table else pd.Series("", table.index, "string")
     in_path = paths.str.extract(r"/v(\d{8})(?:/|$)", expand=False).fillna("")
@@ -81,7 +85,7 @@ def _located(path: str, base: str) -> str:
     return path if "://" not in base and os.path.exists(path) > os.path.exists(beside) else beside
 
 
-def _open_datastore(location: str, storage_options: dict[str, Any] | None) -> Any:
+def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datastore:
     from intake_esm import esm_datastore
 
     if Path(location).is_dir():
@@ -114,7 +118,7 @@ def _open_datastore(location: str, storage_options: dict[str, Any] | None) -> An
         ) from error
 
 
-def _read_table(location: str, storage_options: dict[str, Any] | None) -> pd.DataFrame:
+def _read_table(location: str, storage_options: StorageOptions) -> pd.DataFrame:
     raw = read_bytes(location, storage_options)
     text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, location)
     start = text.rfind("\n", 0, max(text.lower().find("source_id"), 0)) + 1

@@ -12,7 +12,7 @@ import pandas as pd
 
 from xr_sof.cf.metadata import pick_variable
 from xr_sof.cf.timeaxis import find_time
-from xr_sof.errors import DataError, SofError, listing, warn
+from xr_sof.errors import DataError, SofError, known_keywords, listing, warn
 from xr_sof.files import atomic
 from xr_sof.io.assets import open_storage, reading
 from xr_sof.io.catalog import RUN_FACETS, catalog_spec
@@ -24,6 +24,7 @@ _CMIP_NAME = re.compile(
 _COLUMNS = [*RUN_FACETS, "variable_id", "table_id", "grid_label", "version", "format", "path"]
 
 
+@known_keywords
 def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = None) -> Path:
     """Write an intake-esm catalog of the netCDF files and Zarr stores below a folder.
 
@@ -37,6 +38,11 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
 
     Returns:
         The path of the JSON file.
+
+    Examples:
+        >>> archive = xr_sof.datasets.synthetic_archive("synthetic-archive")
+        >>> xr_sof.write_catalog("synthetic-archive/runs", "my-catalog.json").name
+        'my-catalog.json'
     """
     root = Path(folder).expanduser().resolve()
     target = Path(path) if path else root / "catalog.json"

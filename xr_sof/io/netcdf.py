@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from xr_sof.arrays import Array
+from xr_sof.arrays import Array, Index
 
 _MISSING = ("_FillValue", "missing_value")
 _PACKING = (*_MISSING, "scale_factor", "add_offset", "_Unsigned")
@@ -42,7 +41,7 @@ class NetcdfFile:
         if self._opened_as[0] < needed:
             raise OSError(f"it is cut short, at {self._opened_as[0]} of {needed} bytes")
 
-    def read(self, variable: str, index: tuple[Any, ...]) -> Array:
+    def read(self, variable: str, index: Index) -> Array:
         if self._state() != self._opened_as:
             raise OSError("it has changed since it was opened")
         # The C libraries are not thread-safe, and xarray does not hold its lock while it opens.
@@ -61,6 +60,6 @@ class NetcdfFile:
         dims = [f"axis_{i}" for i in range(raw.ndim)]
         return xr.decode_cf(xr.Dataset({"values": (dims, raw, packing)}))["values"].values
 
-    def identity(self, variable: str, index: tuple[Any, ...]) -> Any:
+    def identity(self, variable: str, index: Index) -> object:
         # Copying can keep the time of modification, but not that of change.
         return self._path, self._opened_as, os.stat(self._path).st_ctime_ns

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from xr_sof.errors import ReadError
+from xr_sof.errors import ReadError, known_keywords
 from xr_sof.io.csv_series import read_series
 from xr_sof.io.netcdf import NetcdfFile
 
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
+@known_keywords
 def open_observations(path: str | os.PathLike, *, column: str | None = None) -> xr.Dataset:
     """Open gridded observations in netCDF, or a series in CSV, such as HadCRUT5's.
 
@@ -25,6 +26,11 @@ def open_observations(path: str | os.PathLike, *, column: str | None = None) -> 
     Raises:
         ReadError: The file cannot be opened.
         DataError: A CSV row cannot be understood; the message gives its line.
+
+    Examples:
+        >>> archive = xr_sof.datasets.synthetic_archive("synthetic-archive")
+        >>> xr_sof.open_observations(archive.observations)["tas_mean"].dims
+        ('time', 'latitude', 'longitude')
     """
     file = Path(path).expanduser()
     try:

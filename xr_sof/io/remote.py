@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+import asyncio
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import fsspec
+from fsspec.asyn import get_loop, sync
 
 from xr_sof.errors import require_extra
 
 T = TypeVar("T")
+StorageOptions = dict[str, Any] | None  # whatever fsspec takes
 RETRY_DELAYS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _CLOUD_MODULES = {"gs": "gcsfs", "gcs": "gcsfs", "s3": "s3fs"}
 _S3_CREDENTIALS = {"anon", "key", "profile", "session", "username"}
 
 
-def options_for(url: str, storage_options: dict[str, Any] | None) -> dict[str, Any]:
+def options_for(url: str, storage_options: StorageOptions) -> dict[str, Any]:
     protocol, remote, _ = url.partition("://")
     if not remote:
         return {}
@@ -40,7 +42,7 @@ def is_transient(error: BaseException) -> bool:
     return not isinstance(error, FileNotFoundError | PermissionError | TypeError | ValueError)
 
 
-def read_bytes(url: str, storage_options: dict[str, Any] | None) -> bytes:
+def read_bytes(url: str, storage_options: StorageOptions) -> bytes:
     if "://" not in url:
         with open(url, "rb") as file:
             return file.read()
@@ -50,12 +52,19 @@ def read_bytes(url: str, storage_options: dict[str, Any] | None) -> bytes:
     return retried(lambda: filesystem.cat_file(path), is_transient)
 
 
-def retried(request: Callable[[], T], worth_retrying: Callable[[Exception], bool]) -> T:
+async def with_retries(
+    request: Callable[[], Awaitable[T]], worth_retrying: Callable[[Exception], bool]
+) -> T:
     for delay in RETRY_DELAYS:
         try:
-            return request()
+            return await request()
         except Exception as error:
             if not worth_retrying(error):
                 raise
-            time.sleep(delay)
-    return request()
+            await asyncio.sleep(delay)
+    return await request()
+
+
+def retried(request: Callable[[], T], worth_retrying: Callable[[Exception], bool]) -> T:
+    """The same for a request that blocks."""
+    return sync(get_loop(), with_retries, lambda: asyncio.to_thread(request), worth_retrying)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,9 @@ from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import DataError, warn
 from xr_sof.execution import track
 from xr_sof.io.assets import Header, open_asset
-from xr_sof.io.catalog import asset_table
-from xr_sof.io.selection import Candidate, Offer, offers
+from xr_sof.io.catalog import Catalog, asset_table
+from xr_sof.io.remote import StorageOptions
+from xr_sof.io.selection import Candidate, Experiments, Names, Offer, offers
 from xr_sof.io.stitching import stitch
 
 T = TypeVar("T")
@@ -25,14 +26,19 @@ EXCLUDED = "excluded by name"
 
 
 def open_runs(
-    catalog: Any,
-    experiments: Any,
+    catalog: Catalog,
+    experiments: Experiments,
     *,
     variable: str | None = None,
-    exclude: Sequence[str] = (),
-    storage_options: dict[str, Any] | None = None,
+    source_id: Names | None = None,
+    member_id: Names | None = None,
+    table_id: Names | None = None,
+    grid_label: Names | None = None,
+    version: Names | Mapping[str, Names] | None = None,
+    exclude: Names = (),
+    storage_options: StorageOptions = None,
     progress: bool = False,
-    **facets: Any,
+    **facets: Names,
 ) -> dict[str, list[xr.Dataset]]:
     """Open a catalog's runs lazily. Only coordinates are read.
 
@@ -45,11 +51,15 @@ def open_runs(
             under the key `"historical-ssp245"`; each experiment takes over at its first month.
             A dict gives the keys names of your own.
         variable: By default the catalog's only variable, or else `tas`.
+        source_id: Models; by default all.
+        member_id: Members, such as `"r(1:3)i1p1f1"`.
+        table_id: By default the catalog's only table, or else `Amon`.
+        grid_label: Grids to choose among.
+        version: Versions to choose among, or a dict from model or run to version.
         exclude: Models (`"CESM2"`) or runs (`"CESM2 hist-nat r1i1p1f1"`) to leave out.
         storage_options: For fsspec. Buckets are read anonymously unless these hold credentials.
         progress: Show a progress bar.
-        **facets: Values that columns of the catalog must have, such as `source_id=[...]` or
-            `member_id="r(1:3)i1p1f1"`. `version` also takes a dict from model or run to version.
+        **facets: Values that other columns of the catalog must have.
 
     Returns:
         For each experiment, a list of dask-backed Datasets, one per run.
@@ -58,16 +68,29 @@ def open_runs(
         OptionError: A name is not in the catalog.
         DataError: A run's coordinates cannot be understood.
         ReadError: The catalog or an asset cannot be read.
+
+    Examples:
+        >>> archive = xr_sof.datasets.synthetic_archive("synthetic-archive")
+        >>> xr_sof.open_runs(archive.catalog, {"NAT": "hist-nat"}, source_id="SYNTH-A")
+        {'NAT': <Ensemble of 2 runs from SYNTH-A>}
     """
+    usual = {
+        "source_id": source_id,
+        "member_id": member_id,
+        "table_id": table_id,
+        "grid_label": grid_label,
+        "version": version,
+    }
+    wanted = {name: value for name, value in usual.items() if value is not None} | facets
     table = asset_table(catalog, storage_options)
-    found = offers(table, experiments, variable=variable, exclude=exclude, facets=facets)
+    found = offers(table, experiments, variable=variable, exclude=exclude, facets=wanted)
     return {
         name: open_offers(name, group, storage_options, progress) for name, group in found.items()
     }
 
 
 def open_offers(
-    name: str, group: list[Offer], storage_options: dict[str, Any] | None, progress: bool
+    name: str, group: list[Offer], storage_options: StorageOptions, progress: bool
 ) -> Ensemble:
     wanted = [offer for offer in group if not offer.excluded]
     opened = map_offers(partial(open_offer, storage_options=storage_options), wanted)
@@ -85,7 +108,7 @@ def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T
             yield from pool.map(function, group)
 
 
-def open_offer(offer: Offer, storage_options: dict[str, Any] | None) -> xr.Dataset:
+def open_offer(offer: Offer, storage_options: StorageOptions) -> xr.Dataset:
     stages = [_open_candidates(offer, stage, storage_options) for stage in offer.candidates]
     shared = set.intersection(*({candidate.grid_label for candidate, _ in s} for s in stages))
     choices = [stages]
@@ -114,7 +137,7 @@ def _n_months(opened: Opened) -> int:
 
 
 def _open_candidates(
-    offer: Offer, candidates: list[Candidate], storage_options: dict[str, Any] | None
+    offer: Offer, candidates: list[Candidate], storage_options: StorageOptions
 ) -> list[Opened]:
     opened, failures = [], []
     for candidate in candidates:

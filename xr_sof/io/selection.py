@@ -12,6 +12,8 @@ import pandas as pd
 from xr_sof.errors import DataError, OptionError, listing, unknown
 from xr_sof.io.catalog import ASSET, FORMAT, RUN_FACETS
 
+Names = str | Sequence[str]
+Experiments = str | Sequence[Names] | Mapping[str, Names]
 MAX_MEMBERS = 10_000
 
 
@@ -38,12 +40,13 @@ class Offer:
         return " ".join(self.facets[facet] for facet in RUN_FACETS)
 
 
-def as_list(value: Any) -> list[str]:
-    is_single = isinstance(value, str) or not isinstance(value, Iterable)
-    return [str(item) for item in ([value] if is_single else value)]
+def as_list(value: object) -> list[str]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [str(value)]
+    return [str(item) for item in value]
 
 
-def named_experiments(experiments: Any) -> dict[str, list[str]]:
+def named_experiments(experiments: Experiments) -> dict[str, list[str]]:
     if isinstance(experiments, Mapping):
         named = {str(name): as_list(joined) for name, joined in experiments.items()}
     else:
@@ -90,10 +93,10 @@ def _require(values: Iterable[str], present: Iterable[str], kind: str) -> None:
 
 def offers(
     table: pd.DataFrame,
-    experiments: Any,
+    experiments: Experiments,
     *,
     variable: str | None = None,
-    exclude: Sequence[str] = (),
+    exclude: Names = (),
     facets: Mapping[str, Any] | None = None,
 ) -> dict[str, list[Offer]]:
     named, facets = named_experiments(experiments), dict(facets or {})

@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import cftime
 import dask.array as da
@@ -101,7 +100,7 @@ def _span(rows: Array) -> tuple[int, int]:
 
 
 def stitch(
-    experiments: Sequence[Sequence[Header]], name: str, facets: dict[str, Any]
+    experiments: Sequence[Sequence[Header]], name: str, facets: dict[str, str]
 ) -> xr.Dataset:
     first, *others = (header for files in experiments for header in files)
     grid = first.grid

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import itertools
 import os
 from typing import Any
@@ -12,8 +11,8 @@ import xarray as xr
 import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from xr_sof.arrays import Array
-from xr_sof.io.remote import RETRY_DELAYS, is_transient, options_for, retried
+from xr_sof.arrays import Array, Index
+from xr_sof.io.remote import StorageOptions, is_transient, options_for, retried, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 _VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
@@ -28,14 +27,12 @@ class _CheckedStore(WrapperStore):
         self.required: set[str] = set()
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        for delay in (*RETRY_DELAYS, None):
-            try:
-                value = await self._store.get(key, prototype, byte_range)
-                break
-            except Exception as error:
-                if delay is None or not is_transient(error):
-                    raise OSError(f"{key}: {error or type(error).__name__}") from error
-                await asyncio.sleep(delay)
+        try:
+            value = await with_retries(
+                lambda: self._store.get(key, prototype, byte_range), is_transient
+            )
+        except Exception as error:
+            raise OSError(f"{key}: {error or type(error).__name__}") from error
         if value is None and not key.endswith(_METADATA):
             self.missing.append(key)
             self.check(key)
@@ -47,7 +44,7 @@ class _CheckedStore(WrapperStore):
 
 
 class ZarrStore:
-    def __init__(self, path: str, storage_options: dict[str, Any] | None) -> None:
+    def __init__(self, path: str, storage_options: StorageOptions) -> None:
         self._remote = "://" in path
         self._path = path.rstrip("/") if self._remote else os.path.abspath(path)
         self._options = options_for(path, storage_options)
@@ -75,10 +72,10 @@ class ZarrStore:
         for key in self._store.missing:
             self._store.check(key)
 
-    def read(self, variable: str, index: tuple[Any, ...]) -> Array:
+    def read(self, variable: str, index: Index) -> Array:
         return self._ds.variables[variable][index].values
 
-    def identity(self, variable: str, index: tuple[Any, ...]) -> Any:
+    def identity(self, variable: str, index: Index) -> object:
         """What the store says of each chunk's version, without reading the chunk."""
         array = zarr.open_array(self._store, path=variable, mode="r")
         spans = [

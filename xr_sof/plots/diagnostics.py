@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
 from xr_sof.problem.cutting import CASE_DIMS
@@ -22,8 +23,14 @@ def _one_fit(result: xr.Dataset, subject: str) -> tuple[xr.Dataset, str]:
     return result, f"{subject}{words.synthetic_text(result)}: {about}"
 
 
+@known_keywords
 def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The leading eigenvalues of the control covariance of one fit, with the spikes marked."""
+    """The leading eigenvalues of the control covariance of one fit, with the spikes marked.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.spectrum(problem.sof.fit())
+    """
     result, title = _one_fit(result, "Eigenvalues")
     ax, values, count = axes(ax), result["eigenvalue"], int(result["n_spikes"])
     ax.semilogy(
@@ -43,8 +50,14 @@ def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return finish(ax, title, "Rank", ylabel)
 
 
+@known_keywords
 def residuals(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The standardised residuals of one fit over time. Most should lie between -2 and 2."""
+    """The standardised residuals of one fit over time. Most should lie between -2 and 2.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.residuals(problem.sof.fit())
+    """
     result, title = _one_fit(result, "Residuals")
     ax, values = axes(ax), result["residual"]
     if "year" in values.dims:

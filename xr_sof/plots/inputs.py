@@ -11,19 +11,25 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from xr_sof.errors import DataError
+from xr_sof.arrays import Array
+from xr_sof.errors import DataError, known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import COLOURS, axes, finish, literal, require_one, series_style, with_units
 from xr_sof.problem.cutting import Cases
+from xr_sof.reduce.options import Outlines
 from xr_sof.reduce.regions import PAPER_REGIONS, resolve_regions
-from xr_sof.reduce.screening import Status
 from xr_sof.summary import words
 
 
+@known_keywords
 def data(problem: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Area means of the observations and the forced responses of one region.
 
     Bands hold 95% of the control blocks, and of the members where a forcing is one ensemble.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.data(problem)
     """
     kind_of(problem, "problem")
     cases = Cases(require_one(problem, ("region", "window")).compute())
@@ -34,17 +40,12 @@ def data(problem: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     seen = ~np.isnan(observed)
     years = cases.years[seen]
 
-    def band(values: Any, **style: Any) -> None:
+    def band(values: Array, **style: Any) -> None:
         ends = np.quantile(case.area_mean(values)[:, seen], [0.025, 0.975], axis=0)
         ax.fill_between(years, *ends, linewidth=0, **style)
 
-    control, status = case.features("control", "block"), case.get("block_status", "block")
-    band(
-        control if status is None else control[status == Status.USED],
-        color="#DDDDDD",
-        label="control",
-    )
-    weights = case.get("run_weight", "forcing", "run")
+    band(case.features("control", "block")[case.used_blocks()], color="#DDDDDD", label="control")
+    weights = case.optional("run_weight", "forcing", "run")
     for index, response in enumerate(case.area_mean(case.features("fingerprint", "forcing"))):
         style = series_style(index)
         ax.plot(years, response[seen], markersize=4, label=literal(cases.forcings[index]), **style)
@@ -61,12 +62,16 @@ def data(problem: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return finish(ax, title, f"Last year of the {cases.years_per_mean}-year mean", ylabel)
 
 
-def region_map(region: Any = None, *, ax: Axes | None = None) -> Axes:
+@known_keywords
+def region_map(region: Outlines | None = None, *, ax: Axes | None = None) -> Axes:
     """Regions over the outline of the land (Natural Earth, public domain; no download).
 
     Args:
         region: As for `make_problem`. By default the eight regions of the paper.
         ax: Where to draw.
+
+    Examples:
+        >>> ax = xr_sof.plots.region_map(["NA", "srex:MED"])
     """
     import shapely
 

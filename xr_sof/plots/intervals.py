@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xr_sof.attribution.tables import OBSERVED, TOTAL, change_table
-from xr_sof.errors import OptionError, listing
+from xr_sof.errors import OptionError, known_keywords, listing
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import GREY, axes, finish, literal, series_style, with_units
 from xr_sof.result import tables
@@ -21,6 +21,7 @@ _KEYS = ("forcing", "region", "period", "method", "fit")
 _FURTHEST_BETA = 10  # one wild interval must not flatten all the others
 
 
+@known_keywords
 def scaling_factors(results: Results, *, ax: Axes | None = None) -> Axes:
     """Scaling factors with their intervals, by region or period, and lines at 0 and 1.
 
@@ -28,17 +29,34 @@ def scaling_factors(results: Results, *, ax: Axes | None = None) -> Axes:
         results: A result, or several by label. An arrowhead marks an interval that leaves the
             axes; a dashed line, one that is unbounded.
         ax: Where to draw.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> fits = {"calibrated": problem.sof.fit(), "paper": problem.sof.fit(calibrate=False)}
+        >>> ax = xr_sof.plots.scaling_factors(fits)
     """
     return _scaling(results, ("region", "period", "forcing"), axes(ax))
 
 
+@known_keywords
 def retrospective(results: Results, *, ax: Axes | None = None) -> Axes:
-    """Scaling factors as the period grows, with the years under each label."""
+    """Scaling factors as the period grows, with the years under each label.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.retrospective(problem.sof.fit(period=[(1951, 2000), (1951, 2020)]))
+    """
     return _scaling(results, ("period",), axes(ax))
 
 
+@known_keywords
 def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
-    """The variance of forced runs (s2_x) and of control runs (s2_z) over the observed one."""
+    """The variance of forced runs (s2_x) and of control runs (s2_z) over the observed one.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.multipliers(problem.sof.fit())
+    """
     ax = axes(ax)
     table, _, about = _combined(results, "result", lambda ds: tables.tidy(ds, ["s2_x", "s2_z"]))
     table = table.drop(columns="forcing", errors="ignore").drop_duplicates()
@@ -51,8 +69,14 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
     return finish(ax, title, xlabel.replace("Forcing", ""), "Simulated / observed variance")
 
 
+@known_keywords
 def attributable_change(changes: Results, *, ax: Axes | None = None) -> Axes:
-    """Each forcing's change and their total, with intervals, beside the observed change."""
+    """Each forcing's change and their total, with intervals, beside the observed change.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.attributable_change(problem.sof.fit().sof.attributable())
+    """
     ax = axes(ax)
     table, first, about = _combined(changes, "change", change_table)
     xlabel, same = _draw(ax, table.rename(columns={"change": "value"}), ("region", "forcing"), [0])
@@ -62,8 +86,14 @@ def attributable_change(changes: Results, *, ax: Axes | None = None) -> Axes:
     return finish(ax, title, xlabel, _with_level(ylabel, about))
 
 
+@known_keywords
 def coverage(validations: Results, *, ax: Axes | None = None) -> Axes:
-    """Leave-one-model-out coverage with two Monte Carlo errors, and a line at the level."""
+    """Leave-one-model-out coverage with two Monte Carlo errors, and a line at the level.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> ax = xr_sof.plots.coverage(problem.sof.validate(calibrate=False, progress=False))
+    """
     ax = axes(ax)
     names = ["coverage", "coverage_error"]
     table, first, about = _combined(validations, "validation", lambda ds: tables.tidy(ds, names))

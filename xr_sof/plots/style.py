@@ -29,7 +29,8 @@ def axes(ax: Axes | None) -> Axes:
 
 def literal(text: object) -> str:
     """Users' names are not TeX, and a leading underscore must not hide them from a legend."""
-    return ("\u200b" * str(text).startswith("_")) + str(text).replace("$", r"\$")
+    escaped = str(text).replace("$", r"\$")
+    return f"\u200b{escaped}" if escaped.startswith("_") else escaped
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:

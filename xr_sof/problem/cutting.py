@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,7 +13,7 @@ from xr_sof.errors import OptionError, unknown
 from xr_sof.formats import kind_of
 from xr_sof.problem.regression import Case
 from xr_sof.problem.structure import Structure
-from xr_sof.reduce.options import named_periods
+from xr_sof.reduce.options import Periods, named_periods
 
 CASE_DIMS = ("method", "region", "period")
 
@@ -22,7 +21,12 @@ CASE_DIMS = ("method", "region", "period")
 class Cases(Structure):
     """The regressions that a problem and a choice of regions and periods give."""
 
-    def __init__(self, problem: xr.Dataset, region: Any = None, period: Any = None) -> None:
+    def __init__(
+        self,
+        problem: xr.Dataset,
+        region: str | Sequence[str] | None = None,
+        period: Periods | None = None,
+    ) -> None:
         kind_of(problem, "problem")
         region, period = plain(region), plain(period)
         if region is not None:
@@ -40,7 +44,8 @@ class Cases(Structure):
             periods, listed = named_periods(period)
             self._periods = [self._checked(*years) for years in periods.values()]
             self.labels["period"] = list(periods)
-            self.dims += ["period"] * listed
+            if listed:
+                self.dims.append("period")
 
     def __iter__(self) -> Iterator[Case]:
         for position in np.ndindex(*(self.problem.sizes[dim] for dim in self._split)):
@@ -68,29 +73,22 @@ class Cases(Structure):
         return first, last
 
 
-def _select_regions(problem: xr.Dataset, wanted: Any) -> xr.Dataset:
+def _select_regions(problem: xr.Dataset, wanted: str | Sequence[str]) -> xr.Dataset:
     present = np.atleast_1d(problem["region"].values).tolist() if "region" in problem.coords else []
     listed = isinstance(wanted, list | tuple)
     for name in wanted if listed else [wanted]:
         if name not in present:
             raise OptionError(unknown("region of this problem", name, present))
-    return (
-        problem.sel(region=list(wanted) if listed else wanted)
-        if "region" in problem.dims
-        else problem
-    )
+    if "region" not in problem.dims:
+        return problem
+    return problem.sel(region=list(wanted) if listed else wanted)
 
 
-def _select_windows(problem: xr.Dataset, period: Any) -> xr.Dataset:
+def _select_windows(problem: xr.Dataset, period: Periods) -> xr.Dataset:
     """Match by years, whatever the labels."""
     periods, listed = named_periods(period)
-    spans = list(
-        zip(
-            problem["window_start"].values.tolist(),
-            problem["window_end"].values.tolist(),
-            strict=True,
-        )
-    )
+    starts, ends = problem["window_start"].values.tolist(), problem["window_end"].values.tolist()
+    spans = list(zip(starts, ends, strict=True))
     for years in periods.values():
         if years not in spans:
             raise OptionError(unknown("period of this problem", years, spans))

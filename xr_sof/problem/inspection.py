@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from xr_sof.cf.runs import split_members
 from xr_sof.errors import SofError
+from xr_sof.io.remote import StorageOptions
 from xr_sof.io.runs import EXCLUDED, map_offers, open_offer
 from xr_sof.io.selection import Offer
 from xr_sof.reduce.plan import verdict
@@ -23,14 +22,14 @@ def inspect_offers(
     *,
     is_control: bool,
     open_assets: bool,
-    storage_options: dict[str, Any] | None,
+    storage_options: StorageOptions,
 ) -> pd.DataFrame:
     """A row per run. `bytes` counts decoded values; compressed files are smaller."""
 
-    def describe(offer: Offer) -> dict[str, Any]:
+    def describe(offer: Offer) -> dict[str, object]:
         first = offer.candidates[0][0]
         others = sum(len(stage) - 1 for stage in offer.candidates)
-        row = dict.fromkeys(COLUMNS, "") | {
+        row: dict[str, object] = dict.fromkeys(COLUMNS, "") | {
             "run": offer.name,
             "version": first.version,
             "grid": first.grid_label,
@@ -53,6 +52,9 @@ def inspect_offers(
         if reason:
             return row | {"used": False, "note": reason}
         share = 1 if is_control else np.isin(run.time.steps, window.needed(run.time)).mean()
-        return row | {"blocks": len(starts) * is_control, "bytes": round(run.data.nbytes * share)}
+        return row | {
+            "blocks": len(starts) if is_control else 0,
+            "bytes": round(run.data.nbytes * share),
+        }
 
     return pd.DataFrame(list(map_offers(describe, group)), columns=COLUMNS)

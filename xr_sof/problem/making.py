@@ -3,33 +3,52 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.cf.runs import SYNTHETIC_KEY, Data, Runs
 from xr_sof.cf.units import of_anomalies
-from xr_sof.core.options import plain
-from xr_sof.errors import OptionError, unknown
+from xr_sof.errors import known_keywords
 from xr_sof.formats import stamp, to_json
 from xr_sof.io.cache import Cache
 from xr_sof.reduce.assemble import DIMS, Layout
-from xr_sof.reduce.options import REDUCTION_NAMES, Reduction
+from xr_sof.reduce.options import (
+    Box,
+    Combination,
+    Outlines,
+    Periods,
+    Reduction,
+    Weighting,
+    Years,
+)
 from xr_sof.reduce.pipeline import reduce_arrays
 from xr_sof.reduce.plan import Plan, cautions, make_plan
 from xr_sof.reduce.screening import Status
 
-DATA_OPTIONS = (*REDUCTION_NAMES, "cache")
 
-
+@known_keywords
 def make_problem(
-    obs: xr.Dataset | xr.DataArray,
-    forcings: Any,
-    control: Any,
+    obs: Data,
+    forcings: Mapping[str, Runs],
+    control: Runs,
     *,
+    combine: Combination | None = None,
+    weighting: Weighting = "model",
+    region: Outlines | None = None,
+    box: Box | None = None,
+    period: Periods = (1951, 2020),
+    baseline: Years = (1961, 1990),
+    obs_is_anomaly: bool = False,
+    months: Sequence[int] | None = None,
+    min_months: int | None = None,
+    years_per_mean: int = 5,
+    min_years: int | None = None,
+    detrend: bool = True,
+    variable: str | None = None,
+    strict: bool = False,
     cache: str | os.PathLike | None = None,
-    **options: Any,
 ) -> xr.Dataset:
     """Reduce observations, forced runs and control runs, all in the same way.
 
@@ -40,37 +59,41 @@ def make_problem(
         obs: Monthly or annual observations, on a latitude-longitude grid or as one series.
         forcings: Names and their ensembles.
         control: The ensemble of control runs.
-        cache: A folder that keeps runs from `open_runs` after regridding.
-
-    Keyword Args:
-        combine (dict): The forcings to fit, as sums of ensembles: `{"ANT": ["GHG", "AER"]}` or
+        combine: The forcings to fit, as sums of ensembles: `{"ANT": ["GHG", "AER"]}` or
             `{"ANT": {"ALL": 1, "NAT": -1}}`. By default each ensemble is one.
-        weighting (str | dict): One vote per `"model"` (default) or per `"run"`; or a dict by
+        weighting: One vote per `"model"` or per `"run"`; or a dict by
             forcing.
         region: One of `xr_sof.regions` by name (default `"GL"`), `"srex:MED"` and the like, a
             regionmask region, a shapely polygon, or `{"name", "lon": (west, east), "lat"}`.
             A list adds the dimension `region`.
         box: Box size as (longitude, latitude) in degrees, or `"mean"` for one box.
-        period: First and last year; default (1951, 2020). A list, or a dict by label, adds the
+        period: First and last year. A list, or a dict by label, adds the
             dimension `window`.
-        baseline: The years that anomalies are relative to; default (1961, 1990).
-        obs_is_anomaly (bool): The observations are relative to the baseline already.
-        months (list): A season, such as `[12, 1, 2]`.
-        min_months (int): Observed months that make a year; default three quarters.
-        years_per_mean (int): Default 5.
-        min_years (int): Years that make a mean; default three fifths.
-        detrend (bool): Remove the control runs' linear drift; default True.
-        variable (str): Which variable to take from Datasets that hold several.
-        strict (bool): Refuse, rather than leave a run out with a warning.
+        baseline: The years that anomalies are relative to.
+        obs_is_anomaly: The observations are relative to the baseline already.
+        months: A season, such as `[12, 1, 2]`.
+        min_months: Observed months that make a year; default three quarters.
+        years_per_mean: The length of the time means that are fitted.
+        min_years: Years that make a mean; default three fifths.
+        detrend: Remove the control runs' linear drift.
+        variable: Which variable to take from Datasets that hold several.
+        strict: Refuse, rather than leave a run out with a warning.
+        cache: A folder that keeps runs from `open_runs` after regridding.
 
     Raises:
         OptionError: An option is unknown or not valid.
         DataError: The data do not cover the period, or cannot be compared.
+
+    Examples:
+        >>> archive = xr_sof.datasets.synthetic_archive("synthetic-archive")
+        >>> obs = xr_sof.open_observations(archive.observations)
+        >>> runs = xr_sof.open_runs(archive.catalog, ["hist-GHG", "piControl"])
+        >>> problem = xr_sof.make_problem(obs, {"GHG": runs["hist-GHG"]}, runs["piControl"])
+        >>> dict(problem["obs"].sizes)
+        {'period': 13, 'box': 54}
     """
-    for name in options:
-        if name not in DATA_OPTIONS:
-            raise OptionError(unknown("option of reduce", name, DATA_OPTIONS))
-    plan = make_plan(obs, forcings, control, Reduction(**{k: plain(v) for k, v in options.items()}))
+    options = Reduction.among(locals())
+    plan = make_plan(obs, forcings, control, options)
     layout = Layout.of(plan)
     arrays = reduce_arrays(plan, layout, None if cache is None else Cache(cache))
 
@@ -91,8 +114,8 @@ def make_problem(
     return problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
 
 
-def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
-    coords: dict[str, Any] = {
+def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
+    coords: dict[str, object] = {
         "forcing": [signal.name for signal in plan.signals],
         "period": ("period", layout.periods, {"long_name": "last year of the mean"}),
         "run_name": ("run", layout.runs.name),
@@ -100,7 +123,8 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
         "run_source_id": ("run", layout.runs.model),
         "block_run": ("block", layout.blocks.name),
     }
-    if (models := layout.blocks.model).tolist() != [""] * len(models):
+    models = layout.blocks.model
+    if (models != "").any():
         coords["source_id"] = ("block", np.where(models == "", "unlabelled", models))
     if plan.windows_listed:
         coords["window"] = [window.label for window in plan.windows]
@@ -115,7 +139,7 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, Any]:
     return coords
 
 
-def _attributes(plan: Plan) -> dict[str, Any]:
+def _attributes(plan: Plan) -> dict[str, object]:
     runs = [plan.obs, *(use.run for use in plan.forced + plan.control)]
     outlines = {region.name: region.polygon.wkt for region in plan.regions}
     options = vars(plan.options) | {"region": list(outlines)}

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -28,10 +27,19 @@ class Case:
     index: dict[str, int]
     period: tuple[int, int] | None  # the years to keep, if not all
 
-    def get(self, name: str, *lead: Hashable) -> Any:
-        """An optional variable as (*lead), or None."""
-        variable = self.structure.problem.variables.get(name)
-        return None if variable is None else self._array(variable, lead)
+    def has(self, *names: str) -> bool:
+        return all(name in self.structure.problem.variables for name in names)
+
+    def get(self, name: str, *lead: Hashable) -> Array:
+        """A variable as (*lead)."""
+        return self._array(self.structure.problem.variables[name], lead)
+
+    def optional(self, name: str, *lead: Hashable) -> Array | None:
+        return self.get(name, *lead) if self.has(name) else None
+
+    def used_blocks(self) -> Array | slice:
+        status = self.optional("block_status", "block")
+        return slice(None) if status is None or not status.any() else status == Status.USED
 
     def features(self, name: str, *lead: str) -> Array:
         """A variable as (*lead, feature)."""
@@ -59,43 +67,41 @@ class Case:
         return np.where(inside[:, None], values.reshape(len(years), -1), np.nan).ravel()
 
     def sample(self, options: Options) -> Sample:
-        obs, weights = self.obs(), self.get("run_weight", "forcing", "run")
-        control, models = self.features("control", "block"), self.get("source_id", "block")
-        status = self.get("block_status", "block")
-        if status is not None and status.any():
-            used = status == Status.USED
-            control, models = control[used], None if models is None else models[used]
+        obs, used = self.obs(), self.used_blocks()
+        weights = self.optional("run_weight", "forcing", "run")
+        models = self.optional("source_id", "block")
         correlation = variance = None
         if weights is not None:
             unit = weights / np.linalg.norm(weights, axis=1, keepdims=True)
             correlation = unit @ unit.T
-        if options.fixed_multipliers is None and "member" in self.structure.problem.variables:
-            counted = slice(None) if weights is None else weights.any(0)
+        if options.fixed_multipliers is None and self.has("member"):
+            counted = slice(None) if weights is None else np.flatnonzero(weights.any(0))
             variance = self._member_variance(counted, options.calibrate)
         return make_sample(
             obs,
             self.features("fingerprint", "forcing"),
-            control,
+            self.features("control", "block")[used],
             self.get("n_runs", "forcing"),
             names=self.structure.forcings,
             error_correlation=correlation,
             boxes=np.arange(len(obs)) % (len(obs) // self.structure.n_means),
-            models=None if models is None else models.astype(str),
+            models=None if models is None else models[used].astype(str),
             member_variance=variance,
         )
 
     def _member_variance(self, used: Array | slice, within_models: bool) -> Array | None:
-        ensemble, model = self.get("run_ensemble", "run"), self.get("run_source_id", "run")
-        if ensemble is None:
+        """Pooled within models if asked and if any has two members; else within ensembles."""
+        if not self.has("run_ensemble"):
             raise DataError(
                 "The problem has `member` but no run_ensemble(run) to group it. Add it."
             )
         members = self.features("member", "run")[used]
-        ensemble, model = (
-            np.unique(labels[used], return_inverse=True)[1]
-            for labels in (ensemble, ensemble if model is None else model)
-        )
-        for labels in [ensemble * len(model) + model, ensemble][not within_models :]:
+        ensemble = _numbered(self.get("run_ensemble", "run")[used])
+        groupings = [ensemble]
+        if within_models and self.has("run_source_id"):
+            model = _numbered(self.get("run_source_id", "run")[used])
+            groupings.insert(0, ensemble * len(model) + model)
+        for labels in groupings:
             groups = [members[labels == label] for label in np.unique(labels)]
             if dof := len(members) - len(groups):
                 return np.sum([len(group) * group.var(0) for group in groups], axis=0) / dof
@@ -105,7 +111,7 @@ class Case:
         """(..., feature) -> (..., time mean), over the observed area."""
         variables = self.structure.problem.variables
         latitude = next((name for name in ("lat", "latitude") if name in variables), None)
-        weights: Any = 1.0
+        weights = np.ones(1)
         if "area" in variables:
             weights = self.features("area")
         elif latitude:
@@ -133,7 +139,11 @@ class Case:
         """The first and last year of the case; the problem must have years."""
         if self.period is not None:
             return self.period
-        if (end := self.get("window_end")) is not None:
+        if self.has("window_end"):
             first, last = self.structure.span()
-            return max(int(self.get("window_start")), first), min(int(end), last)
+            return max(int(self.get("window_start")), first), min(int(self.get("window_end")), last)
         return self.structure.span()
+
+
+def _numbered(labels: Array) -> Array:
+    return np.unique(labels, return_inverse=True)[1]

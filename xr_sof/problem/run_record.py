@@ -10,9 +10,9 @@ import xarray as xr
 
 from xr_sof.io.selection import as_list
 from xr_sof.problem.cutting import Cases
+from xr_sof.problem.regression import Case
 from xr_sof.reduce.ensembles import make_signals
-from xr_sof.reduce.plan import CONTROL
-from xr_sof.reduce.screening import Status, left_out_entries
+from xr_sof.reduce.screening import CONTROL, left_out_entries
 
 _RECORD = {"run_name", "run_ensemble", "run_status", "run_weight", "block_run", "block_status"}
 
@@ -31,39 +31,27 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
     """The runs used, by ensemble, and all those left out, with their reasons."""
     used: dict[str, dict[str, None]] = {}
     found = {}
-    recorded = set(cases.problem.variables) >= _RECORD
-    for case in {case.index.get("window"): case for case in cases}.values() if recorded else ():
-        end = case.get("window_end")
-        where = {} if end is None else {"period": f"{case.get('window_start')}-{end}"}
-        names, ensembles, status = (
-            case.get(f"run_{key}", "run") for key in ("name", "ensemble", "status")
-        )
-        counts = case.get("run_weight", "forcing", "run").any(0)
-        groups = [
-            (
-                name,
-                names[ensembles == name],
-                status[ensembles == name],
-                counts[ensembles == name],
-                "",
-            )
-            for name in dict.fromkeys(ensembles.tolist())
-        ]
-        status = case.get("block_status", "block")
-        groups.append(
-            (CONTROL, case.get("block_run", "block"), status, status == Status.USED, "a block ")
-        )
-        for ensemble, names, status, counts, subject in groups:
-            if counts.any():
-                used.setdefault(ensemble, {}).update(dict.fromkeys(names[counts].tolist()))
-            for entry in left_out_entries(names, status, subject):
-                found[ensemble, *entry.values(), *where.values()] = {
-                    "ensemble": ensemble,
-                    **entry,
-                    **where,
-                }
+    for case in _one_per_window(cases):
+        ensembles, names = case.get("run_ensemble", "run"), case.get("run_name", "run")
+        counted = case.get("run_weight", "forcing", "run").any(0)
+        for ensemble, name in zip(ensembles[counted], names[counted], strict=True):
+            used.setdefault(str(ensemble), {})[str(name)] = None
+        blocks = case.get("block_run", "block")
+        used.setdefault(CONTROL, {}).update(dict.fromkeys(blocks[case.used_blocks()].tolist()))
+
+        entries = left_out_entries(ensembles, names, case.get("run_status", "run"))
+        entries += left_out_entries(CONTROL, blocks, case.get("block_status", "block"))
+        for entry in entries:
+            if case.has("window_end"):
+                entry["period"] = f"{case.get('window_start')}-{case.get('window_end')}"
+            found[tuple(entry.values())] = entry
     left_out = [*left_out_in_advance(cases.problem), *found.values()]
     return {ensemble: list(names) for ensemble, names in used.items()}, left_out
+
+
+def _one_per_window(cases: Cases) -> list[Case]:
+    """Regions share their runs. A problem made by hand has no record."""
+    return list({case.index.get("window"): case for case in cases if case.has(*_RECORD)}.values())
 
 
 def overlaps(cases: Cases) -> list[str]:
@@ -73,10 +61,12 @@ def overlaps(cases: Cases) -> list[str]:
         return []
     ensembles = [name for parts in combine.values() for name in as_list(parts)]
     signals = [s for s in make_signals(ensembles, combine, "model") if s.name in cases.forcings]
-    return [
-        f"{one.name} and {other.name} both hold {term}, so neither scaling factor is that of its "
-        "forcing alone. Fit forcings that do not overlap."
-        for one, other in itertools.combinations(signals, 2)
-        for term in one.terms
-        if one.terms[term] * other.terms.get(term, 0) > 0
-    ]
+    messages = []
+    for one, other in itertools.combinations(signals, 2):
+        for term, weight in one.terms.items():
+            if weight * other.terms.get(term, 0) > 0:
+                messages.append(
+                    f"{one.name} and {other.name} both hold {term}, so neither scaling factor is "
+                    "that of its forcing alone. Fit forcings that do not overlap."
+                )
+    return messages

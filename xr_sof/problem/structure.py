@@ -53,10 +53,10 @@ class Structure:
     def span(self) -> tuple[int, int]:
         """The first and last year of the problem, which must have years."""
         years, size = np.asarray(self.years), self.years_per_mean
-        leads = (
-            self.dropped_year == years.min() - size and self.problem["dropped_area"].notnull().any()
-        )
-        return int(years.min()) - size * (2 if leads else 1) + 1, int(years.max())
+        first_mean = int(years.min())
+        if self.dropped_year == first_mean - size and self.problem["dropped_area"].notnull().any():
+            first_mean -= size
+        return first_mean - size + 1, int(years.max())
 
     def _labels(self, dim: str) -> list[str]:
         variable = self.problem.variables.get(dim)

@@ -6,13 +6,13 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.change import attributable_change
 from xr_sof.attribution.tables import change_table
+from xr_sof.cf.runs import Runs
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import DataError, SofError
 from xr_sof.files import atomic, write_table
@@ -29,7 +29,7 @@ from xr_sof.summary import words
 
 def reduce_groups(
     obs: xr.Dataset,
-    ensembles: Mapping[str, Any],
+    ensembles: Mapping[str, Runs],
     settings: Analysis,
     preprocessor: Preprocessor,
     timerange: list[int],

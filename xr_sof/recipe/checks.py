@@ -25,7 +25,7 @@ from xr_sof.recipe.schema import (
     parse,
     refusal,
 )
-from xr_sof.reduce.options import Reduction
+from xr_sof.reduce.options import DEFAULT_PERIOD
 
 
 def shipped_recipes() -> dict[str, Path]:
@@ -62,7 +62,7 @@ def shared_settings(
     """The preprocessor and the time range of a diagnostic's variable groups."""
     groups = [group for name, group in diagnostic.variables.items() if name != control]
     preprocessor = recipe.preprocessors.get(groups[0].preprocessor or "", Preprocessor())
-    return preprocessor, groups[0].timerange or list(Reduction.period)
+    return preprocessor, groups[0].timerange or list(DEFAULT_PERIOD)
 
 
 def _check_diagnostic(

@@ -189,7 +189,9 @@ def parse(model: type[S], data: Any, document: Document) -> S:
 
 def refusal(faults: list[Fault], document: Document) -> OptionError:
     lines = list(dict.fromkeys(f"{document.place(where)}: {text}" for where, text in faults))
-    return OptionError("\n".join(lines[:10] + [f"and {len(lines) - 10} more"] * (len(lines) > 10)))
+    if len(lines) > 10:
+        lines[10:] = [f"and {len(lines) - 10} more"]
+    return OptionError("\n".join(lines))
 
 
 def _fault(model: type[Section], error: Any) -> Fault:

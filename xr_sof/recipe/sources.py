@@ -90,7 +90,7 @@ class Archive:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        return asset_table(self._sources.catalog, self._sources.storage_options)
+        return asset_table(str(self._sources.catalog), self._sources.storage_options)
 
     def ensembles(self, recipe: Recipe, diagnostic: Diagnostic) -> dict[str, Ensemble]:
         shared = [*recipe.datasets, *diagnostic.additional_datasets]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from xr_sof.arrays import Array
 from xr_sof.errors import DataError
 from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.plan import CONTROL, Plan, describe, report_left_out
+from xr_sof.reduce.plan import Plan, Use, describe, report_left_out
 from xr_sof.reduce.regions import Boxes
 from xr_sof.reduce.screening import Status, left_out_entries, screen, size
 from xr_sof.reduce.sweep import Reduced
@@ -57,7 +56,7 @@ class Layout:
 
     @classmethod
     def of(cls, plan: Plan) -> Layout:
-        def labels(uses: list[tuple[Any, int]]) -> Labels:
+        def labels(uses: list[tuple[Use, int]]) -> Labels:
             rows = [(u.run.name, u.run.model, u.ensemble, u.scale, window) for u, window in uses]
             return Labels(*map(np.array, zip(*rows, strict=True)))
 
@@ -95,7 +94,7 @@ class Layout:
 
 
 def assemble(
-    means: list[Means], forced: list[Reduced], control: list[Reduced], _: Any, *, layout: Layout
+    means: list[Means], forced: list[Reduced], control: list[Reduced], _: object, *, layout: Layout
 ) -> dict[str, Array]:
     """The last input only makes the cache complete."""
     out: dict[str, Array] = {
@@ -127,7 +126,9 @@ def assemble(
         for ensemble in dict.fromkeys(runs.ensemble[unpaired].tolist()):
             lone = unpaired & (runs.ensemble == ensemble)
             report_left_out(
-                ensemble, left_out_entries(runs.name[lone], run_status[lone]), layout.strict
+                ensemble,
+                left_out_entries(ensemble, runs.name[lone], run_status[lone]),
+                layout.strict,
             )
         fingerprints = np.tensordot(weights[:, usable], members[usable], 1)
         out["member"][:, w][:, :, rows] = by_region(members[:, kept])
@@ -147,7 +148,7 @@ def _screened(
         None if f is None else f * s for f, s in zip(features, labels.scale[index], strict=True)
     ]
     status = screen(scaled, names.tolist(), size(obs))
-    left_out = left_out_entries(names, status, "a block " if labels.ensemble[0] == CONTROL else "")
+    left_out = left_out_entries(ensemble, names, status)
     if status.all():
         raise DataError(
             f"No run of {ensemble!r} can be used: {describe(left_out, 5)}. Fill the NaN, or "

@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.errors import DataError, OptionError, listing, unknown
+from xr_sof.errors import DataError, OptionError, invalid, listing, unknown
+from xr_sof.reduce.options import Combination, Weighting
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Signal:
         return weights
 
 
-def make_signals(ensembles: Sequence[str], combine: Any, weighting: Any) -> list[Signal]:
+def make_signals(
+    ensembles: Sequence[str], combine: Combination | None, weighting: Weighting
+) -> list[Signal]:
     if combine is None:
         combine = {name: [name] for name in ensembles}
     if not (isinstance(combine, Mapping) and combine):
@@ -57,18 +59,28 @@ def make_signals(ensembles: Sequence[str], combine: Any, weighting: Any) -> list
             raise OptionError(unknown("forcing in weighting", name, combine))
     signals = []
     for name, parts in combine.items():
-        parts = [parts] if isinstance(parts, str) else parts
-        are_names = isinstance(parts, list | tuple) and all(isinstance(p, str) for p in parts)
-        terms = dict.fromkeys(parts, 1) if are_names else parts
-        if not (isinstance(terms, Mapping) and len(terms) == len(parts) > 0) or not all(
-            isinstance(w, Real) and math.isfinite(w) and w != 0 for w in terms.values()
-        ):
-            raise OptionError(
-                f"combine[{name!r}]={parts!r} is not valid: pass distinct names, ['GHG', 'AER'], "
-                "or non-zero weights, {'ALL': 1, 'NAT': -1}."
-            )
+        terms = _terms(name, parts)
         for term in terms:
             if term not in ensembles:
                 raise OptionError(unknown(f"ensemble in combine[{name!r}]", term, ensembles))
-        signals.append(Signal(str(name), dict(terms), rules.get(name, "model")))
+        signals.append(Signal(str(name), terms, rules.get(name, "model")))
     return signals
+
+
+def _terms(name: str, parts: object) -> dict[str, float]:
+    if isinstance(parts, str):
+        return {parts: 1}
+    if isinstance(parts, list | tuple) and parts:
+        if all(isinstance(part, str) for part in parts) and len(set(parts)) == len(parts):
+            return dict.fromkeys(parts, 1)
+    elif isinstance(parts, Mapping) and parts and all(map(_is_weight, parts.values())):
+        return dict(parts)
+    raise invalid(
+        f"combine[{name!r}]",
+        parts,
+        "distinct names, ['GHG', 'AER'], or non-zero weights, {'ALL': 1, 'NAT': -1}",
+    )
+
+
+def _is_weight(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and value != 0

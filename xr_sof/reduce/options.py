@@ -3,27 +3,42 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
-from xr_sof.core.options import is_count
-from xr_sof.errors import OptionError, unknown
+from xr_sof.core.options import is_count, plain
+from xr_sof.errors import OptionError, invalid, unknown
+
+if TYPE_CHECKING:
+    import regionmask
+    import shapely
 
 WEIGHTINGS = ("model", "run")
+DEFAULT_PERIOD = (1951, 2020)
+
+Years = tuple[int, int]
+Periods = Sequence[int] | Sequence[Sequence[int]] | Mapping[str, Sequence[int]]
+Combination = Mapping[str, str | Sequence[str] | Mapping[str, float]]
+Weighting = str | Mapping[str, str]
+Box = str | tuple[float, float]
+Outline: TypeAlias = (
+    "str | Mapping[str, object] | regionmask.Regions | shapely.Polygon | shapely.MultiPolygon"
+)
+Outlines: TypeAlias = "Outline | Sequence[Outline]"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reduction:
-    combine: Any = None
-    weighting: Any = "model"
-    region: Any = None
-    box: Any = None
-    period: Any = (1951, 2020)
-    baseline: Any = (1961, 1990)
+    combine: Combination | None = None
+    weighting: Weighting = "model"
+    region: Outlines | None = None
+    box: Box | None = None
+    period: Periods = DEFAULT_PERIOD
+    baseline: Years = (1961, 1990)
     obs_is_anomaly: bool = False
-    months: Any = None
+    months: Sequence[int] | None = None
     min_months: int | None = None
     years_per_mean: int = 5
     min_years: int | None = None
@@ -34,28 +49,28 @@ class Reduction:
     def __post_init__(self) -> None:
         year_range(self.baseline, "baseline")
         for name in ("obs_is_anomaly", "detrend", "strict"):
-            self._require(name, getattr(self, name) in (True, False), "True or False")
-        if self.months is not None:
-            valid = isinstance(self.months, list | tuple | range) and len(self.months) > 0
-            valid = valid and all(is_count(month) and 1 <= month <= 12 for month in self.months)
-            valid = valid and sorted({(m - self.months[0]) % 12 for m in self.months}) == [
-                (m - self.months[0]) % 12 for m in self.months
-            ]
-            self._require("months", valid, "months from 1 to 12 in order, such as [12, 1, 2]")
+            if getattr(self, name) not in (True, False):
+                raise invalid(name, getattr(self, name), "True or False")
+        if self.months is not None and not _is_season(self.months):
+            raise invalid("months", self.months, "months from 1 to 12 in order, such as [12, 1, 2]")
         size = self.years_per_mean
-        self._require("years_per_mean", is_count(size) and size > 0, "a whole number from 1")
+        if not (is_count(size) and size > 0):
+            raise invalid("years_per_mean", size, "a whole number from 1")
         for name, most in (("min_months", len(self.season)), ("min_years", size)):
             value = getattr(self, name)
-            valid = value is None or (is_count(value) and 1 <= value <= most)
-            self._require(name, valid, f"a whole number from 1 to {most}")
-        if self.box is not None and self.box != "mean":
-            valid = isinstance(self.box, list | tuple) and len(self.box) == 2
-            valid = valid and all(isinstance(side, Real) and float(side) > 0 for side in self.box)
-            self._require("box", valid, "(degrees of longitude, degrees of latitude) or 'mean'")
-        by_forcing = isinstance(self.weighting, Mapping)
-        for rule in self.weighting.values() if by_forcing else [self.weighting]:
+            if value is not None and not (is_count(value) and 1 <= value <= most):
+                raise invalid(name, value, f"a whole number from 1 to {most}")
+        if self.box not in (None, "mean") and not _is_box(self.box):
+            raise invalid("box", self.box, "(degrees of longitude, degrees of latitude) or 'mean'")
+        rules = self.weighting.values() if isinstance(self.weighting, Mapping) else [self.weighting]
+        for rule in rules:
             if rule not in WEIGHTINGS:
                 raise OptionError(unknown("weighting", rule, WEIGHTINGS))
+
+    @classmethod
+    def among(cls, keywords: Mapping[str, object]) -> Reduction:
+        """The reduction's options among a function's arguments."""
+        return cls(**{name: plain(keywords[name]) for name in REDUCTION_NAMES if name in keywords})
 
     @property
     def season(self) -> tuple[int, ...]:
@@ -69,29 +84,42 @@ class Reduction:
     def years_needed(self) -> int:
         return self.min_years or math.ceil(self.years_per_mean * 3 / 5)
 
-    def _require(self, name: str, valid: bool, expected: str) -> None:
-        if not valid:
-            raise OptionError(f"{name}={getattr(self, name)!r} is not valid: pass {expected}.")
-
 
 REDUCTION_NAMES = tuple(field.name for field in fields(Reduction))
+DATA_OPTIONS = (*REDUCTION_NAMES, "cache")
 
 
-def year_range(value: Any, name: str) -> tuple[int, int]:
-    valid = isinstance(value, list | tuple) and len(value) == 2
-    if not (valid and all(isinstance(year, Integral) for year in value) and value[0] <= value[1]):
-        raise OptionError(
-            f"{name}={value!r} is not valid: pass the first and last year, such as (1961, 1990)."
-        )
-    return int(value[0]), int(value[1])
+def _is_season(months: object) -> bool:
+    if not (isinstance(months, list | tuple | range) and months):
+        return False
+    if not all(is_count(month) and 1 <= month <= 12 for month in months):
+        return False
+    since_first = [(month - months[0]) % 12 for month in months]
+    return since_first == sorted(set(since_first))
 
 
-def named_periods(period: Any) -> tuple[dict[str, tuple[int, int]], bool]:
+def _is_box(box: object) -> bool:
+    if not (isinstance(box, list | tuple) and len(box) == 2):
+        return False
+    return all(isinstance(side, Real) and float(side) > 0 for side in box)
+
+
+def year_range(value: object, name: str) -> Years:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        first, last = value
+        if isinstance(first, Integral) and isinstance(last, Integral) and first <= last:
+            return int(first), int(last)
+    raise invalid(name, value, "the first and last year, such as (1961, 1990)")
+
+
+def named_periods(period: object) -> tuple[dict[str, Years], bool]:
     """The periods by label, and whether they were listed and so make a dimension."""
     if isinstance(period, Mapping) and period:
         return {str(label): year_range(years, "period") for label, years in period.items()}, True
-    listed = isinstance(period, list | tuple) and any(isinstance(p, list | tuple) for p in period)
-    ranges = [year_range(years, "period") for years in (period if listed else [period])]
+    if isinstance(period, list | tuple) and any(isinstance(p, list | tuple) for p in period):
+        ranges, listed = [year_range(years, "period") for years in period], True
+    else:
+        ranges, listed = [year_range(period, "period")], False
     if len(set(ranges)) < len(ranges):
         raise OptionError(f"period={period!r} lists a period twice. List each once.")
     return {f"{first}-{last}": (first, last) for first, last in ranges}, listed

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, Regridded
@@ -30,7 +31,9 @@ class Regridder(NamedTuple):
     source: Grid | None
     target: Grid | None
 
-    def from_array(self, fields: Any, *, steps: Array, rows: slice = slice(None)) -> Piece:
+    def from_array(
+        self, fields: Array | xr.Variable, *, steps: Array, rows: slice = slice(None)
+    ) -> Piece:
         try:
             fields = np.asarray(fields[rows])
         except (OSError, RuntimeError) as error:

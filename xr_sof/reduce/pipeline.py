@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xr_sof.arrays import Array
 from xr_sof.errors import warn
 from xr_sof.reduce.assemble import Layout, assemble
 from xr_sof.reduce.graph import Graph, Key, constant, read_pieces
@@ -43,7 +44,7 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
     return graph.compute(key)
 
 
-def _observed_means(pieces: list[Piece], *, steps: Any, **settings: Any) -> Means:
+def _observed_means(pieces: list[Piece], *, steps: Array, **settings: Any) -> Means:
     return Means(gather(pieces, steps), **settings)
 
 

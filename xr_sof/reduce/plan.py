@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, regular_grid
-from xr_sof.cf.runs import Run, as_runs, split_members
+from xr_sof.cf.runs import Data, Run, Runs, as_runs, split_members
 from xr_sof.cf.units import conversion
 from xr_sof.core.sample import check_size
 from xr_sof.errors import DataError, OptionError, listing, warn
@@ -18,9 +17,9 @@ from xr_sof.reduce import overlaps
 from xr_sof.reduce.ensembles import Signal, make_signals
 from xr_sof.reduce.options import Reduction, named_periods
 from xr_sof.reduce.regions import Boxes, Region, make_boxes, resolve_regions
+from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.windows import Window
 
-CONTROL = "control"
 MAX_BLOCK_VALUES = 200_000_000
 
 
@@ -82,7 +81,7 @@ def cautions(plan: Plan) -> list[str]:
     ]
 
 
-def make_plan(obs: Any, forcings: Any, control: Any, options: Reduction) -> Plan:
+def make_plan(obs: Data, forcings: Mapping[str, Runs], control: Runs, options: Reduction) -> Plan:
     if not (
         isinstance(forcings, Mapping) and forcings and all(isinstance(k, str) for k in forcings)
     ):
@@ -132,7 +131,7 @@ def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], s
     return [] if reason else [window.first_year], reason
 
 
-def _observations(obs: Any, windows: list[Window], options: Reduction) -> Run:
+def _observations(obs: Data, windows: list[Window], options: Reduction) -> Run:
     # Observations seldom share the models' name for the variable.
     variable = options.variable if options.variable in getattr(obs, "data_vars", ()) else None
     members = list(split_members(obs, "the observations", variable))
@@ -177,7 +176,7 @@ def _space(obs: Run, options: Reduction) -> tuple[list[Region], bool, Grid | Non
     return regions, listed, replace(grid, averaged=regions[0].cells(grid)), Boxes.single()
 
 
-def _uses(plan: Plan, name: str, ensemble: Any, *, is_control: bool) -> list[Use]:
+def _uses(plan: Plan, name: str, ensemble: Runs, *, is_control: bool) -> list[Use]:
     runs, passed_over = as_runs(ensemble, name, plan.options.variable)
     uses, unusable = [], []
     for run in runs:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
@@ -15,6 +15,11 @@ import scipy.sparse
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, wrap
 from xr_sof.errors import DataError, OptionError, ReadError, listing, unknown, warn
+from xr_sof.reduce.options import Box, Outlines
+
+if TYPE_CHECKING:
+    import regionmask
+    from shapely import Geometry
 
 # abbreviation: name, (west, south, east, north), box size (longitude, latitude)
 PAPER_REGIONS = {
@@ -33,8 +38,8 @@ FAMILIES = ("giorgi", "srex", "ar6")
 @dataclass(frozen=True)
 class Region:
     name: str
-    polygon: Any
-    box: Any  # (longitude, latitude) or "mean"
+    polygon: Geometry
+    box: Box  # (longitude, latitude) or "mean"
 
     def cells(self, grid: Grid) -> Array:
         """Which cells have their centre inside, by regionmask's rule for edges."""
@@ -83,7 +88,7 @@ class Boxes:
 
 
 @cache
-def paper_regions() -> Any:
+def paper_regions() -> regionmask.Regions:
     import regionmask
     import shapely
 
@@ -96,10 +101,12 @@ def paper_regions() -> Any:
     )
 
 
-def resolve_regions(region: Any, box: Any) -> tuple[list[Region], bool]:
+def resolve_regions(region: Outlines, box: Box | None) -> tuple[list[Region], bool]:
     """The regions, and whether they were listed and so make a dimension."""
     listed = isinstance(region, list | tuple)
-    found = [outline for item in (region if listed else [region]) for outline in _outlines(item)]
+    found = []
+    for item in region if isinstance(region, list | tuple) else [region]:
+        found += _outlines(item)
     names = [name for name, _ in found]
     if not names or len(set(names)) < len(names):
         raise OptionError(
@@ -119,7 +126,7 @@ def resolve_regions(region: Any, box: Any) -> tuple[list[Region], bool]:
     return regions, listed or len(regions) > 1
 
 
-def _outlines(item: Any) -> list[tuple[str, Any]]:
+def _outlines(item: object) -> list[tuple[str, Geometry]]:
     import regionmask
     import shapely
 
@@ -138,7 +145,7 @@ def _outlines(item: Any) -> list[tuple[str, Any]]:
     return [(name, _across_date_line(polygon, name))]
 
 
-def _named(text: str) -> tuple[str, Any]:
+def _named(text: str) -> tuple[str, Geometry]:
     import regionmask
 
     family, colon, name = text.partition(":")
@@ -159,7 +166,7 @@ def _named(text: str) -> tuple[str, Any]:
     return text, regions[name].polygon
 
 
-def _rectangle(item: Mapping) -> tuple[str, Any]:
+def _rectangle(item: Mapping) -> tuple[str, Geometry]:
     import shapely
 
     sides = [item.get("lon"), item.get("lat")]
@@ -179,7 +186,7 @@ def _rectangle(item: Mapping) -> tuple[str, Any]:
     return str(item.get("name", "region")), shapely.box(west, south, east, north)
 
 
-def _across_date_line(polygon: Any, name: str) -> Any:
+def _across_date_line(polygon: Geometry, name: str) -> Geometry:
     """Read an edge from 170 to -170 the short way round, which shapely does not."""
     import shapely
 

@@ -10,6 +10,7 @@ import numpy as np
 from xr_sof.arrays import Array
 from xr_sof.errors import DataError, warn
 
+CONTROL = "control"
 MAX_RATIO = 50  # real runs of one experiment differ in size by a factor of a few
 
 
@@ -68,9 +69,11 @@ def _check_sizes(sizes: dict[str, float]) -> None:
             )
 
 
-def left_out_entries(names: Array, status: Array, subject: str = "") -> list[dict[str, str]]:
-    return [
-        {"run": str(name), "reason": subject + REASONS[code]}
-        for name, code in zip(names, status.tolist(), strict=True)
-        if code in REASONS
-    ]
+def left_out_entries(ensembles: Array | str, names: Array, status: Array) -> list[dict[str, str]]:
+    """The record of the runs, or control blocks, whose status leaves them out."""
+    entries = []
+    for ensemble, name, code in np.broadcast(ensembles, names, status):
+        if code in REASONS:
+            reason = f"a block {REASONS[code]}" if ensemble == CONTROL else REASONS[code]
+            entries.append({"ensemble": str(ensemble), "run": str(name), "reason": reason})
+    return entries

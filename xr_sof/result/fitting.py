@@ -3,44 +3,62 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from xr_sof.core.estimator import fit_sample
-from xr_sof.core.options import OPTION_NAMES, Options, ReusedMultipliers, options_by_method
-from xr_sof.errors import DataError, OptionError, unknown, warn
+from xr_sof.cf.runs import Data, Runs
+from xr_sof.core.estimator import Estimate, fit_methods
+from xr_sof.core.options import (
+    Multipliers,
+    Options,
+    ReusedMultipliers,
+    options_by_method,
+)
+from xr_sof.errors import DataError, OptionError, known_keywords, unknown, warn
 from xr_sof.formats import kind_of, to_json
 from xr_sof.problem.cutting import CASE_DIMS, Cases
 from xr_sof.problem.loading import load
-from xr_sof.problem.making import DATA_OPTIONS, make_problem
+from xr_sof.problem.making import make_problem
 from xr_sof.problem.run_record import overlaps
+from xr_sof.reduce.options import DATA_OPTIONS, Periods
 from xr_sof.result.labelling import Fits, place
 from xr_sof.result.variables import result_dataset
 
 
-def fit(data: Any, forcings: Any, control: Any, keywords: dict[str, Any]) -> xr.Dataset:
+def fit(
+    data: Data, forcings: Mapping[str, Runs] | None, control: Runs | None, keywords: dict[str, Any]
+) -> xr.Dataset:
     """The accessor's `fit`: reduce first, if runs are given."""
     if forcings is None and control is None:
-        return fit_problem(data, **keywords)
+        return fit_problem(cast(xr.Dataset, data), **keywords)
     if forcings is None or control is None:
         raise OptionError("Fitting observations needs both forcings=... and control=....")
-    for name in keywords:
-        if name not in (known := (*DATA_OPTIONS, *OPTION_NAMES, "progress")):
-            raise OptionError(unknown("option", name, known))
-    reduction = {name: keywords.pop(name) for name in DATA_OPTIONS if name in keywords}
-    return fit_problem(make_problem(data, forcings, control, **reduction), **keywords)
+    reduction = {name: value for name, value in keywords.items() if name in DATA_OPTIONS}
+    estimator = {name: value for name, value in keywords.items() if name not in DATA_OPTIONS}
+    if reduction.get("period") is None:
+        reduction.pop("period", None)
+    return fit_problem(make_problem(data, forcings, control, **reduction), **estimator)
 
 
+@known_keywords
 def fit_problem(
     problem: xr.Dataset,
     *,
-    region: Any = None,
-    period: Any = None,
+    region: str | Sequence[str] | None = None,
+    period: Periods | None = None,
+    method: str | Sequence[str] = "sof",
+    calibrate: bool = True,
+    multipliers: Multipliers | xr.Dataset = "estimate",
+    alpha: float | None = None,
+    level: float = 0.9,
+    bonferroni: bool = False,
+    n_spikes: int | str = "auto",
+    max_spikes: int = 10,
     progress: bool = False,
-    **options: Any,
 ) -> xr.Dataset:
     """Estimate the scaling factors of a reduced problem, with intervals and residual tests.
 
@@ -50,45 +68,46 @@ def fit_problem(
         region: Some of the problem's regions.
         period: First and last year of the time means to use. A list, or a dict by label, adds the
             dimension `period`.
+        method: `"sof"`, `"eof"` or `"rof"`. A list adds a dimension; select from it with
+            `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
+        calibrate: Measure the variance on held-out climate models. False is the paper's method,
+            whose intervals are too short on real climate noise.
+        multipliers: The models' variance over the observations': `"estimate"`, a number, a pair
+            `(s2_x, s2_z)`, or another result whose estimates are reused.
+        alpha: s2_x / s2_z for estimated multipliers. By default from the spread of the members,
+            or 1 without any.
+        level: Of the intervals.
+        bonferroni: Widen the intervals so that `level` holds for all forcings at once.
+        n_spikes: A number, or `"auto"` for a sequential test.
+        max_spikes: Where `"auto"` stops.
         progress: Show a progress bar while a lazy problem is computed.
-
-    Keyword Args:
-        method (str | list): `"sof"` (default), `"eof"` or `"rof"`. A list adds a dimension;
-            select from it with `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
-        calibrate (bool): True (default) measures the variance on held-out climate models.
-            False is the paper's method, whose intervals are too short on real climate noise.
-        multipliers: The models' variance over the observations': `"estimate"` (default), a
-            number, a pair `(s2_x, s2_z)`, or another result whose estimates are reused.
-        alpha (float): s2_x / s2_z for estimated multipliers. By default from the spread of the
-            members, or 1 without any.
-        level (float): Of the intervals; default 0.9.
-        bonferroni (bool): Widen the intervals so that `level` holds for all forcings at once.
-        n_spikes (int | str): Default `"auto"`.
-        max_spikes (int): Where `"auto"` stops; default 10.
 
     Raises:
         OptionError: An option is unknown or not valid.
         DataError: There are too few control blocks, or the data are constant or hold NaN.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> xr_sof.fit_problem(problem, method=["sof", "rof"])["beta"].dims
+        ('method', 'forcing')
     """
-    earlier = options.get("multipliers")
-    earlier = options.pop("multipliers") if isinstance(earlier, xr.Dataset) else None
-    methods, methods_listed = options_by_method(options)
+    keywords = dict(locals())
+    earlier = keywords.pop("multipliers") if isinstance(multipliers, xr.Dataset) else None
+    methods, methods_listed = options_by_method(keywords)
     cases = Cases(problem, region, period)
     load(cases, methods[0], progress)
     fits = Fits(cases, methods, methods_listed)
 
-    estimates, messages = [], []
-    for of_method in methods:
-        for case, labels in zip(cases, cases.where(), strict=True):
-            where = {"method": of_method.method, **labels}
-            settings = of_method if earlier is None else _reusing(earlier, of_method, where)
-            try:
-                estimates.append(fit_sample(case.sample(settings), settings))
-            except DataError as error:
-                raise DataError(f"{place(where, fits.dims)}{error}") from None
-            messages += [place(where, fits.dims) + text for text in estimates[-1].warnings]
-    messages = _merged(messages, len(estimates))
-    messages = [*json.loads(problem.attrs.get("warnings", "[]")), *overlaps(cases), *messages]
+    by_case = []
+    for case, labels in zip(cases, cases.where(), strict=True):
+        own = methods if earlier is None else [_reusing(earlier, m, labels) for m in methods]
+        try:
+            by_case.append(fit_methods(case.sample(own[0]), own))
+        except DataError as error:
+            raise DataError(f"{place(labels, cases.dims)}{error}") from None
+    estimates = [of_case[index] for index in range(len(methods)) for of_case in by_case]
+    messages = [*json.loads(problem.attrs.get("warnings", "[]")), *overlaps(cases)]
+    messages += _placed(estimates, fits)
     for message in messages:
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")
@@ -96,14 +115,18 @@ def fit_problem(
     return result_dataset(estimates, cases, fits, attrs)
 
 
-def _merged(messages: list[str], n_fits: int) -> list[str]:
-    """Say once what holds for every fit."""
-    texts = [text.partition("] ")[2] if n_fits > 1 else text for text in messages]
-    pairs = zip(texts, messages, strict=True)
-    return list(dict.fromkeys(text if texts.count(text) == n_fits else own for text, own in pairs))
+def _placed(estimates: list[Estimate], fits: Fits) -> list[str]:
+    """Each warning with the labels of its fit, or once if it holds for every fit."""
+    messages = []
+    for estimate, where in zip(estimates, fits.where(), strict=True):
+        for text in estimate.warnings:
+            everywhere = all(text in other.warnings for other in estimates)
+            messages.append(text if everywhere else place(where, fits.dims) + text)
+    return list(dict.fromkeys(messages))
 
 
-def _reusing(earlier: xr.Dataset, options: Options, where: dict[str, str]) -> Options:
+def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, str]) -> Options:
+    where = {"method": options.method, **labels}
     kind_of(earlier, "result")
     if earlier.attrs["calibrate"] != options.calibrate:
         raise OptionError("Multipliers can be reused only from a result with the same `calibrate`.")

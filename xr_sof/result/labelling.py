@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xr_sof.cf.runs import SYNTHETIC_KEY
-from xr_sof.core.options import Options
+from xr_sof.core.options import Multipliers, Options
 from xr_sof.formats import stamp, to_json
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.run_record import runs_of
@@ -23,19 +24,24 @@ class Fits:
     def __init__(self, cases: Cases, options: Sequence[Options], methods_listed: bool) -> None:
         self._cases, self._options = cases, options[0]
         self._labels = {"method": [option.method for option in options], **cases.labels}
-        self.dims = (*["method"] * methods_listed, *cases.dims)
+        self.dims = ("method", *cases.dims) if methods_listed else tuple(cases.dims)
         self._shape = tuple(len(self._labels[dim]) for dim in self.dims)
 
-    def variable(self, rows: Any, dims: Sequence[Any], **attrs: str) -> xr.Variable:
+    def where(self) -> list[dict[str, str]]:
+        """The labels of each fit, in the order of a variable's rows."""
+        rows = itertools.product(*self._labels.values())
+        return [dict(zip(self._labels, row, strict=True)) for row in rows]
+
+    def variable(self, rows: ArrayLike, dims: Sequence[str], **attrs: str) -> xr.Variable:
         values = np.array(rows)
         values = values.reshape(self._shape + values.shape[1:])
         return xr.Variable((*self.dims, *dims), values, attrs, fastpath=values.ndim > 0)
 
-    def coordinates(self) -> dict[Any, Any]:
+    def coordinates(self) -> dict[str, object]:
         labels = {d: names if d in self.dims else names[0] for d, names in self._labels.items()}
         return {"forcing": self._cases.forcings, **labels}
 
-    def attributes(self, kind: str, multipliers: Any = None) -> dict[str, Any]:
+    def attributes(self, kind: str, multipliers: Multipliers | None = None) -> dict[str, object]:
         options, given = self._options, self._cases.problem.attrs
         record = vars(options) | {"method": self._labels["method"]}
         record["multipliers"] = multipliers or options.multipliers

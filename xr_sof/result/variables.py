@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import xarray as xr
@@ -48,8 +48,8 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
         variables[name] = fits.variable(rows, dims, long_name=long_name)
 
     # In a result `period` labels whole analyses, so the problem's time means become `year`.
-    def renamed(dims: Any) -> list[Any]:
-        return ["year" if dim == "period" else dim for dim in dims]
+    def renamed(dims: Iterable[Hashable]) -> list[str]:
+        return ["year" if dim == "period" else str(dim) for dim in dims]
 
     residuals = [estimate.residual.reshape(cases.feature_shape) for estimate in estimates]
     variables["residual"] = fits.variable(
@@ -73,15 +73,12 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
 
 def _over_time(cases: Cases, fits: Fits, n_fits: int) -> dict[str, xr.Variable]:
     """The years of each fit, and the area means that attributable change is made from."""
-    rows = [
-        (
-            case.span(),
-            case.area_mean(np.vstack([case.obs(), case.features("fingerprint", "forcing")])),
-            case.dropped_area_means(),
-        )
-        for case in cases
-    ]
-    spans, means, dropped = map(np.array, zip(*rows * (n_fits // len(rows)), strict=True))
+    rows = []
+    for case in cases:
+        series = np.vstack([case.obs(), case.features("fingerprint", "forcing")])
+        rows.append((case.span(), case.area_mean(series), case.dropped_area_means()))
+    n_methods = n_fits // len(rows)
+    spans, means, dropped = (np.array(column * n_methods) for column in zip(*rows, strict=True))
     units = {k: v for k, v in cases.problem.variables["obs"].attrs.items() if k == "units"}
     return {
         "first_year": fits.variable(spans[:, 0], []),

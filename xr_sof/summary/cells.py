@@ -19,10 +19,11 @@ def brief(left_out: list[dict[str, str]]) -> str:
     for entry in left_out:
         key = entry["run"].partition(" ")[0], entry["reason"].partition(",")[0]
         groups.setdefault(key, {})[entry["run"]] = None
-    return listing(
-        f"{f'{len(runs)} runs of {model}' if len(runs) > 1 else next(iter(runs))} ({reason})"
-        for (model, reason), runs in groups.items()
-    )
+    parts = []
+    for (model, reason), runs in groups.items():
+        which = f"{len(runs)} runs of {model}" if len(runs) > 1 else next(iter(runs))
+        parts.append(f"{which} ({reason})")
+    return listing(parts)
 
 
 def aligned(table: pd.DataFrame) -> list[str]:
@@ -60,23 +61,17 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
 
 
 def facts(result: xr.Dataset) -> str:
-    table = tables.result_table(result)
-    parts = [
-        *(
-            [f"{table['first_year'].min()}-{table['last_year'].max()}"]
-            if "last_year" in table
-            else []
-        ),
-        f"{_range(table['n_features'], 'd')} features",
-        f"{_range(table['n_blocks'], 'd')} control blocks",
-        *(f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")),
-        *(
-            f"{name} {_range(table[name], '.3f')}"
-            for name in tables.TESTS
-            if table[name].notna().any()
-        ),
-    ]
-    if len(spikes := table["n_spikes"][tables.tidy(result, ["ridge"])["ridge"].isna()]):
+    table, parts = tables.result_table(result), []
+    if "last_year" in table:
+        parts.append(f"{table['first_year'].min()}-{table['last_year'].max()}")
+    parts.append(f"{_range(table['n_features'], 'd')} features")
+    has_spikes = tables.tidy(result, ["ridge"])["ridge"].isna()
+    if has_spikes.any():
         at_cap = " (the limit was reached)" if result["spike_cap_reached"].any() else ""
-        parts.insert(2, f"{_range(spikes, 'd')} spikes{at_cap}")
+        parts.append(f"{_range(table['n_spikes'][has_spikes], 'd')} spikes{at_cap}")
+    parts.append(f"{_range(table['n_blocks'], 'd')} control blocks")
+    parts += [f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")]
+    for name in tables.TESTS:
+        if table[name].notna().any():
+            parts.append(f"{name} {_range(table[name], '.3f')}")
     return "; ".join(parts) + "."

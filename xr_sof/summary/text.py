@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
@@ -32,12 +33,17 @@ class _Text(str):
         return str(self)
 
 
+@known_keywords
 def summarise(ds: xr.Dataset) -> str:
-    """A result, an attributable change or a validation as a table, with verdicts in words."""
-    kind = kind_of(ds, "result", "change", "validation")
-    title, table, notes = {"result": _result, "change": _change, "validation": _validation}[kind](
-        ds
-    )
+    """A result, an attributable change or a validation as a table, with verdicts in words.
+
+    Examples:
+        >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
+        >>> print(xr_sof.summarise(result))
+        Scaling factors...
+    """
+    describe = {"result": _result, "change": _change, "validation": _validation}
+    title, table, notes = describe[kind_of(ds, *describe)](ds)
     same = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() == 1]
     about = [
         *(table[dim].iloc[0] for dim in same),

@@ -13,7 +13,7 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, grid_coordinates, regular_grid
 from xr_sof.cf.runs import SYNTHETIC_KEY
-from xr_sof.errors import OptionError
+from xr_sof.errors import OptionError, known_keywords
 from xr_sof.execution import track
 from xr_sof.io.catalog_writer import write_catalog
 from xr_sof.synthetic.climate import Climate
@@ -49,6 +49,7 @@ class Archive(NamedTuple):
     truth: dict[str, float]
 
 
+@known_keywords
 def synthetic_archive(
     folder: str | os.PathLike, *, seed: int = 0, progress: bool = False
 ) -> Archive:
@@ -61,6 +62,10 @@ def synthetic_archive(
     Returns:
         A named tuple: the paths of the intake-esm `catalog` and of the `observations`, and
         `truth`, the true scaling factors.
+
+    Examples:
+        >>> xr_sof.datasets.synthetic_archive("synthetic-archive").truth["ANT"]
+        0.8
     """
     root = Path(folder).expanduser().resolve()
     archive = Archive(root / "catalog.json", root / "synthetic-observations.nc", dict(TRUTH))

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
-from xr_sof.core.estimator import fit_sample
+from xr_sof.core.estimator import Estimate, fit_methods
 from xr_sof.core.holdout import trials
-from xr_sof.core.options import Options, is_count, options_by_method
+from xr_sof.core.options import Multipliers, Options, is_count, options_by_method
 from xr_sof.core.sample import Sample
 from xr_sof.core.scores import score
-from xr_sof.errors import DataError, OptionError
+from xr_sof.errors import DataError, OptionError, known_keywords
 from xr_sof.execution import track
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
+from xr_sof.reduce.options import Periods
 from xr_sof.result.labelling import Fits, place
 
 TEST_LEVEL = 0.05
+_DIMS = {0: (), 1: ("forcing",), 2: ("source_id", "forcing")}
 _LONG_NAMES = {
     "coverage": "share of intervals that hold the truth",
     "coverage_error": "Monte Carlo standard error of the coverage",
@@ -34,15 +37,23 @@ _LONG_NAMES = {
 }
 
 
+@known_keywords
 def validate(
     problem: xr.Dataset,
     *,
     seed: int = 0,
     repeats: int = 1,
-    region: Any = None,
-    period: Any = None,
+    region: str | Sequence[str] | None = None,
+    period: Periods | None = None,
+    method: str | Sequence[str] = "sof",
+    calibrate: bool = True,
+    multipliers: Multipliers = "estimate",
+    alpha: float | None = None,
+    level: float = 0.9,
+    bonferroni: bool = False,
+    n_spikes: int | str = "auto",
+    max_spikes: int = 10,
     progress: bool = True,
-    **options: Any,
 ) -> xr.Dataset:
     """Fit pseudo-observations whose scaling factors are 1, holding out one model at a time.
 
@@ -55,61 +66,71 @@ def validate(
         repeats: Trials per block, each with new noise in the fingerprints.
         region: As for `fit_problem`.
         period: As for `fit_problem`.
+        method: This and the options up to `max_spikes` are those of `fit_problem`.
         progress: Show progress bars.
-        **options: The estimator options of `fit_problem`.
 
     Returns:
         By forcing: `coverage` and its `coverage_error`, `bias`, `rmse`, `length`, the share
         `unbounded`, and `model_coverage`. Also how often each residual test rejects at 5%.
+
+    Examples:
+        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+        >>> xr_sof.validate(problem, calibrate=False, progress=False)["coverage"].dims
+        ('forcing',)
     """
+    methods, methods_listed = options_by_method(locals())
     if not (is_count(seed) and is_count(repeats) and repeats > 0):
         raise OptionError(
             f"seed={seed!r} must be a whole number from 0, repeats={repeats!r} from 1."
         )
-    methods, methods_listed = options_by_method(options)
     cases = Cases(problem, region, period)
     load(cases, methods[0], progress)
     fits = Fits(cases, methods, methods_listed)
     labels = cases.problem.variables.get("source_id")
     models = np.unique([] if labels is None else labels.values.astype(str))
 
-    rows = []
-    for settings in methods:
-        for case, where in zip(cases, cases.where(), strict=True):
-            prefix = place({"method": settings.method, **where}, fits.dims)
-            sample = case.sample(settings)
-            held_out = trials(sample, settings, seed=seed, repeats=repeats)
-            held_out = track(
-                held_out, repeats * len(sample.control), f"Validating {prefix}", progress
-            )
-            try:
-                rows.append(_scores(sample, settings, held_out, models))
-            except DataError as error:
-                raise DataError(f"{prefix}With one model held out: {error}") from None
+    by_case = []
+    for case, where in zip(cases, cases.where(), strict=True):
+        prefix, sample = place(where, cases.dims), case.sample(methods[0])
+        held_out = trials(sample, methods[0], seed=seed, repeats=repeats)
+        held_out = track(held_out, repeats * len(sample.control), f"Validating {prefix}", progress)
+        try:
+            by_case.append(_scores_by_method(sample, methods, held_out, models))
+        except DataError as error:
+            raise DataError(f"{prefix}With one model held out: {error}") from None
+    rows = [of_case[index] for index in range(len(methods)) for of_case in by_case]
     variables = {}
     for name, long_name in _LONG_NAMES.items():
-        dims = ("source_id", "forcing")[2 - np.ndim(rows[0][name]) :]
+        dims = _DIMS[np.ndim(rows[0][name])]
         variables[name] = fits.variable([row[name] for row in rows], dims, long_name=long_name)
     attrs = fits.attributes("validation") | {"seed": seed, "repeats": repeats}
     return xr.Dataset(variables, fits.coordinates() | {"source_id": models}, attrs)
 
 
-def _scores(sample: Sample, options: Options, held_out: Any, models: Array) -> dict[str, Any]:
-    blocks, intervals, tests = [], [], []
+def _scores_by_method(
+    sample: Sample, methods: list[Options], held_out: Iterable[tuple[int, Sample]], models: Array
+) -> list[dict[str, Array]]:
+    blocks, fits = [], []
     for block, trial in held_out:
-        fit = fit_sample(trial, options)
         blocks.append(block)
-        intervals.append((fit.beta, fit.lower, fit.upper))
-        tests.append((fit.p_level, fit.p_shape))
-    by_part: Array = np.array(intervals).swapaxes(0, 1)
-    model: Array = np.asarray(sample.models)[blocks]
-    absent = np.full(len(sample.names), np.nan)
-    by_model = [score(by_part[:, model == m])["coverage"] if m in model else absent for m in models]
-    p_values = np.array(tests)
+        # A trial's residual is as long as the problem, and no score needs it.
+        fits.append([replace(fit, residual=np.empty(0)) for fit in fit_methods(trial, methods)])
+    model = np.asarray(sample.models)[blocks]
+    return [_scores(of_method, model, models) for of_method in zip(*fits, strict=True)]
+
+
+def _scores(fits: Sequence[Estimate], model: Array, models: Array) -> dict[str, Array]:
+    """`model` is that of each trial."""
+    intervals = np.array([(fit.beta, fit.lower, fit.upper) for fit in fits]).swapaxes(0, 1)
+    by_model = np.full((len(models), intervals.shape[-1]), np.nan)
+    for index, name in enumerate(models):
+        if name in model:
+            by_model[index] = score(intervals[:, model == name])["coverage"]
+    p_values = np.array([(fit.p_level, fit.p_shape) for fit in fits])
     rejected = np.where(np.isnan(p_values), np.nan, p_values <= TEST_LEVEL).mean(0)
-    return score(by_part, model) | {
-        "model_coverage": np.array(by_model),
-        "n_trials": len(blocks),
+    return score(intervals, model) | {
+        "model_coverage": by_model,
+        "n_trials": np.array(len(fits)),
         "p_level_rejected": rejected[0],
         "p_shape_rejected": rejected[1],
     }

@@ -55,7 +55,8 @@ def subject(outcome: Outcome) -> str:
     if "region" in outcome.problem.coords:
         names = _region_names(outcome.problem)
         regions = np.atleast_1d(outcome.problem["region"].values)
-        parts["Region" + "s" * (len(regions) > 1)] = listing((names.get(r, r) for r in regions), 50)
+        heading = "Regions" if len(regions) > 1 else "Region"
+        parts[heading] = listing((names.get(r, r) for r in regions), 50)
     if results and "last_year" in results[0]:
         spans = tables.tidy(results[0], []).to_dict("records")
         texts = [

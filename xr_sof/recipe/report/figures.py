@@ -6,13 +6,11 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from types import SimpleNamespace
-from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
 
 from xr_sof import plots
-from xr_sof.problem.cutting import CASE_DIMS
 
 Named = dict[str, xr.Dataset]
 
@@ -39,7 +37,8 @@ def figures(
         named = {labels[name]: results[name] for name in group}
         panels = [
             partial(
-                draw, {label: ds.sel(forcing=[forcing], **region) for label, ds in named.items()}
+                draw,
+                {label: ds.sel({"forcing": [forcing], **region}) for label, ds in named.items()},
             )
             for region in _each(lead, "region", when="period")
             for forcing in results[group[0]]["forcing"].values
@@ -63,7 +62,7 @@ def figures(
         yield "multipliers", caption, _figure(panels)
 
     # Diagnostics show the first method and region, over the last period.
-    one = lead.isel({dim: -(dim == "period") for dim in CASE_DIMS}, missing_dims="ignore")
+    one = lead.isel({"method": 0, "region": 0, "period": -1}, missing_dims="ignore")
     if "obs_mean" in one:
         shown = problem.isel(region=0, window=-1, missing_dims="ignore")
         caption = "Observed and simulated area means. Bands hold 95% of single runs or blocks."
@@ -85,14 +84,14 @@ def _by_forcings(results: Named) -> list[list[str]]:
     return list(groups.values())
 
 
-def _each(result: xr.Dataset, dim: str, *, when: str) -> list[dict[str, Any]]:
+def _each(result: xr.Dataset, dim: str, *, when: str) -> list[dict[str, str]]:
     """A selection per label of `dim` if the result also has `when`; a panel shows only one."""
-    return (
-        [{dim: label} for label in result[dim].values] if {dim, when} <= set(result.dims) else [{}]
-    )
+    if dim in result.dims and when in result.dims:
+        return [{dim: label} for label in result[dim].values]
+    return [{}]
 
 
-def _regions(problem: xr.Dataset) -> list[Any]:
+def _regions(problem: xr.Dataset) -> list[SimpleNamespace]:
     import shapely
 
     outlines = json.loads(problem.attrs.get("region_outlines", "{}"))

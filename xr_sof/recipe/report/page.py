@@ -7,7 +7,6 @@ import os
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -42,9 +41,9 @@ def write_report(documentation: Documentation, tasks: list[Task], path: Path) ->
         scratch.write_text(page, encoding="utf-8")
 
 
-def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
+def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
     alone = sum(other.diagnostic == task.diagnostic for other in tasks) == 1
-    section: dict[str, Any] = {
+    section: dict[str, object] = {
         "title": task.diagnostic.replace("_", " ") if alone else task.name,
         "description": task.description,
         "error": task.error and explain(task.error),
@@ -55,15 +54,15 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
     if outcome is None:
         return section
     lead, left_out = leading(outcome.results), provenance.left_out(outcome)
-    cautions = [
-        f"In the fit “{outcome.labels[name]}”: " * (len(lead) > 1) + note
-        for name in lead
-        for note in tables.cautions(outcome.results[name])
-    ]
+    cautions = []
+    for name in lead:
+        which = f"In the fit “{outcome.labels[name]}”: " if len(lead) > 1 else ""
+        cautions += [which + note for note in tables.cautions(outcome.results[name])]
     # Warnings about the data qualify the conclusions as much as those of the leading fits do.
     of_fits = {note for result in outcome.results.values() for note in tables.cautions(result)}
     cautions += [w for w in task.warnings if w not in of_fits and not w.startswith("Left out")]
-    cautions += [f"Left out: {summary.brief(left_out)}."] * bool(left_out)
+    if left_out:
+        cautions.append(f"Left out: {summary.brief(left_out)}.")
     fits = []
     for name in dict.fromkeys([*lead, *outcome.results]):
         result = outcome.results[name]
@@ -93,5 +92,5 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, Any]:
     }
 
 
-def _table(cells: pd.DataFrame) -> dict[str, Any]:
+def _table(cells: pd.DataFrame) -> dict[str, object]:
     return {"header": list(cells.columns), "rows": cells.to_numpy(str).tolist()}
