@@ -141,3 +141,13 @@ def test_the_retrospective_recipe_on_real_data(download, expected, tmp_path):
         assert_matches(result.sel(period=labels[case["last_year"]]), case)
     assert paper.detected.sel({"method": "sof", "period": "FAR", "forcing": "ANT"})
     assert not paper.detected.sel(forcing="NAT").any()
+
+
+def test_a_newcomers_path_from_a_folder_to_attributable_warming(real, tmp_path):
+    folder, catalog = real / "data/global_mean", tmp_path / "catalog.json"
+    obs = folder / "HadCRUT.5.0.2.0.analysis.summary_series.global.annual.csv"
+    assert cli("catalog", folder, "--output", catalog).exit_code == 0
+    arguments = ["--catalog", catalog, "--obs", obs, "--output", tmp_path]
+    assert cli("run", "attributable-warming", *arguments).exit_code == 0
+    (path,) = tmp_path.glob("*/work/*/*/change_two_signal.nc")
+    assert xr.load_dataset(path).change.sel(forcing="ANT") == pytest.approx(1.06, abs=0.005)

@@ -351,3 +351,15 @@ def test_files_of_one_run_cannot_have_units_only_in_part(tmp_path):
     save(tmp_path, (field(1)[120:] - 273.15).assign_attrs(units="degC"), tag="b")
     with pytest.raises(xr_sof.DataError, match=r"_a\.nc\) has no units"):
         opened(tmp_path)
+
+
+@pytest.mark.parametrize("asked", [{}, {"table_id": "Amon", "grid_label": "gn", "variable": "tas"}])
+@pytest.mark.parametrize("other", ["tas,Amon,gn", ",,"])
+def test_rows_with_blank_facets_are_used(tmp_path, asked, other):
+    paths = [save(tmp_path, field(seed), member=f"r{seed}i1p1f1") for seed in (1, 2)]
+    (tmp_path / "runs.csv").write_text(
+        "source_id,experiment_id,member_id,variable_id,table_id,grid_label,path\n"
+        f"M,hist-nat,r1,,,,{paths[0]}\nM,hist-nat,r2,{other},{paths[1]}\n"
+    )
+    runs = xr_sof.open_runs(tmp_path / "runs.csv", "hist-nat", **asked)["hist-nat"]
+    assert_same(reduce(runs), reduce([field(1), field(2)]))

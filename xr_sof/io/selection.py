@@ -14,6 +14,7 @@ from xr_sof.io.catalog import ASSET, FORMAT, RUN_FACETS
 
 Names = str | Sequence[str]
 Experiments = str | Sequence[Names] | Mapping[str, Names]
+MAY_BE_BLANK = ("variable_id", "table_id", "grid_label")
 MAX_MEMBERS = 10_000
 
 
@@ -79,8 +80,16 @@ def narrow(table: pd.DataFrame, facets: Mapping[str, Any]) -> pd.DataFrame:
             values = [member for value in values for member in expand_members(value)]
         if facet == "version":
             values = [value.removeprefix("v") for value in values]
-        _require(values, table[facet].unique(), facet)
-        keep &= table[facet].isin(values)
+        chosen = table[facet].isin(values)
+        unstated = table[facet] == ""
+        if facet in MAY_BE_BLANK and unstated.any():
+            # A row that does not say may hold what is wanted, unless its run has one that does.
+            chosen |= unstated & ~chosen.groupby([table[key] for key in RUN_FACETS]).transform(
+                "any"
+            )
+        else:
+            _require(values, table[facet].unique(), facet)
+        keep &= chosen
     return table[keep]
 
 
@@ -107,7 +116,7 @@ def offers(
     rows = narrow(table, {"experiment_id": every, **facets})
     rows = _one(_one(rows, "variable_id", "tas"), "table_id", "Amon")
     if "variable_id" in rows and len(rows):
-        variable = rows["variable_id"].iloc[0]
+        variable = rows["variable_id"].max() or variable
 
     excluded, found = as_list(exclude), {}
     for name, joined in named.items():
@@ -130,12 +139,12 @@ def offers(
 
 
 def _one(rows: pd.DataFrame, facet: str, usual: str) -> pd.DataFrame:
-    values = sorted(rows[facet].unique()) if facet in rows else []
+    values = sorted(set(rows[facet]) - {""}) if facet in rows else []
     if len(values) > 1 and usual not in values:
         raise OptionError(
             f"The runs differ in {facet} ({listing(values)}). Choose one: {facet}=..."
         )
-    return rows[rows[facet] == usual] if len(values) > 1 else rows
+    return narrow(rows, {facet: usual}) if len(values) > 1 else rows
 
 
 def _natural(text: str) -> list[Any]:
