@@ -9,6 +9,7 @@ documentation:
 sources:
   catalog: pangeo-gcs
   observations: hadcrut5
+  on_error: skip  # of every model's runs, some are faulty; the report names them
 
 datasets:
   - {dataset: "*", project: CMIP6, ensemble: "*"}

@@ -45,6 +45,6 @@ def test_a_stored_cache_entry_is_used():
 
 @pytest.mark.parametrize("kind", ["problem", "result", "change", "validation"])
 def test_a_file_from_a_newer_release_is_refused(kind):
-    newer = load(kind).assign_attrs(xr_sof_format=2)
-    with pytest.raises(xr_sof.DataError, match=rf"{kind}\.nc has format version 2.*Upgrade"):
+    newer = load(kind).assign_attrs(xr_sof_format=99)
+    with pytest.raises(xr_sof.DataError, match=rf"{kind}\.nc has format version 99.*Upgrade"):
         newer.sof.fit() if kind == "problem" else newer.sof.summary()

@@ -63,7 +63,7 @@ class SofAccessor:
     def reduce(
         self,
         forcings: Mapping[str, Runs],
-        control: Runs,
+        control: Runs | str,
         *,
         combine: Combination | None = None,
         weighting: Weighting = "model",
@@ -79,6 +79,9 @@ class SofAccessor:
         detrend: bool = True,
         variable: str | None = None,
         strict: bool = False,
+        features: str | Sequence[str] | None = None,
+        obs_variable: str | None = None,
+        on_error: str = "raise",
         cache: str | os.PathLike | None = None,
     ) -> xr.Dataset:
         """Reduce these observations and the runs to a problem; see `xr_sof.make_problem`.
@@ -101,7 +104,7 @@ class SofAccessor:
     def fit(
         self,
         forcings: Mapping[str, Runs] | None = None,
-        control: Runs | None = None,
+        control: Runs | str | None = None,
         *,
         combine: Combination | None = None,
         weighting: Weighting = "model",
@@ -117,6 +120,9 @@ class SofAccessor:
         detrend: bool = True,
         variable: str | None = None,
         strict: bool = False,
+        features: str | Sequence[str] | None = None,
+        obs_variable: str | None = None,
+        on_error: str = "raise",
         cache: str | os.PathLike | None = None,
         method: str | Sequence[str] = "sof",
         calibrate: bool = True,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import errno
 import functools
 import importlib.util
 import inspect
@@ -13,6 +14,7 @@ from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.EAGAIN)
 
 
 class SofError(Exception):
@@ -27,8 +29,16 @@ class DataError(SofError, ValueError):
     """The data cannot give a trustworthy result."""
 
 
+class NewerFormatError(DataError):
+    """A newer release wrote this. No run is left out for it."""
+
+
 class ReadError(SofError, OSError):
     """A file or a store could not be read."""
+
+
+class PassingError(ReadError):
+    """The network or the machine failed, not the file. No run is left out for this."""
 
 
 class SofWarning(UserWarning):
@@ -56,6 +66,17 @@ def unknown(kind: str, value: object, valid: Iterable[object]) -> str:
     near = difflib.get_close_matches(str(value).lower(), by_lower, n=3, cutoff=0.6)
     hint = f" Did you mean {' or '.join(repr(by_lower[n]) for n in near)}?" if near else ""
     return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 40)}."
+
+
+def read_error(message: str, cause: BaseException) -> ReadError:
+    """The error for a failed read: a PassingError if anything in its chain of causes may pass."""
+    link: BaseException | None = cause
+    while link is not None:
+        is_passing = isinstance(link, PassingError | MemoryError | ConnectionError | TimeoutError)
+        if is_passing or getattr(link, "errno", None) in _PASSING_ERRNOS:
+            return PassingError(message)
+        link = link.__cause__
+    return ReadError(message)
 
 
 def invalid(name: str, value: object, expected: str) -> OptionError:

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xr_sof._version import __version__
-from xr_sof.errors import DataError
+from xr_sof.errors import DataError, NewerFormatError
 
 VERSION_KEY = "xr_sof_format"
 KIND_KEY = "xr_sof_kind"
-FORMATS = {"problem": 1, "result": 1, "change": 1, "validation": 1, "cache entry": 1, "recipe": 1}
+FORMATS = {"problem": 2, "result": 2, "change": 2, "validation": 2, "cache entry": 1, "recipe": 1}
 _MARKS = {"problem": "fingerprint", "result": "beta", "change": "change", "validation": "coverage"}
 
 
@@ -23,7 +23,7 @@ def check_format(kind: str, version: object, name: object = None) -> None:
         return
     if not str(version).isdecimal() or int(str(version)) < 1:
         raise DataError(f"The {kind} {name or ''} has {version!r} as its format version. Write 1.")
-    raise DataError(
+    raise NewerFormatError(
         f"The {kind} {f'{name} ' if name else ''}has format version {version}, but this xr-sof "
         f"reads only up to version {FORMATS[kind]}: a newer release wrote it. Upgrade xr-sof."
     )

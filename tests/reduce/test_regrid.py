@@ -5,8 +5,9 @@ import xarray_regrid  # noqa: F401 (registers its accessor)
 from helpers import field, reduce
 
 import xr_sof
-from xr_sof.cf.grids import find_grid, regular_grid
-from xr_sof.cf.runs import split_members
+from xr_sof.cf.axes import find_grid
+from xr_sof.cf.grids import regular_grid
+from xr_sof.cf.members import split_members
 from xr_sof.reduce.regrid import regrid
 
 TARGET = regular_grid(36, 72)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -46,9 +46,15 @@ def load_coordinate(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Array:
     return np.asarray(variable.values)
 
 
-def pick_variable(ds: xr.Dataset, time_dim: Hashable, wanted: str | None, label: str) -> str:
+def pick_variable(
+    ds: xr.Dataset, time_dim: Hashable, wanted: str | None, label: str, option: str = "variable"
+) -> str:
+    """`option` is the keyword with which the user can name it."""
     if wanted is not None and wanted not in ds.data_vars:
-        raise DataError(f"{label}: {unknown('variable', wanted, ds.data_vars)}")
+        in_other_case = [str(name) for name in ds.data_vars if str(name).lower() == wanted.lower()]
+        if len(in_other_case) != 1:
+            raise DataError(f"{label}: {unknown('variable', wanted, ds.data_vars)}")
+        return in_other_case[0]
     for name in (wanted, ds.attrs.get("variable_id")):
         if isinstance(name, str) and name in ds.data_vars:
             return name
@@ -63,6 +69,29 @@ def pick_variable(ds: xr.Dataset, time_dim: Hashable, wanted: str | None, label:
     if len(found) != 1:
         raise DataError(
             f"{label} has {len(found)} variables that vary in time ({listing(found)}). "
-            "Name the one to use with variable=..., or drop the others."
+            f"Name the one to use with {option}=..., or drop the others."
         )
     return found[0]
+
+
+def select_levels(ds: xr.Dataset, select: Mapping[str, float | str], label: str) -> dict[str, int]:
+    """Where the wanted value of each dimension is. Archives differ in how they round levels."""
+    chosen = {}
+    for name, wanted in select.items():
+        if name not in ds.variables or ds.variables[name].ndim > 1:
+            raise DataError(f"{label}: {unknown('coordinate in select', name, ds.coords)}")
+        along = ds.variables[name].dims
+        values = np.ravel(load_coordinate(ds.variables[name], along))
+        if values.dtype.kind in "iuf" and not isinstance(wanted, str):
+            matches = np.isclose(values, wanted, rtol=1e-5, atol=0)
+        else:
+            matches = values.astype(str) == str(wanted)
+        if matches.sum() != 1:
+            units = ds.variables[name].attrs.get("units", "no units")
+            raise DataError(
+                f"{label} has no single {name} of {wanted!r}, but {listing(values, 20)} ({units}). "
+                "Correct select=..., or leave the run out."
+            )
+        if along:
+            chosen[str(along[0])] = int(matches.argmax())
+    return chosen

@@ -1,47 +1,101 @@
-"""Conversions between the spellings and units that climate archives use."""
+"""Units, through UDUNITS. A kilogram of water on a square metre is a millimetre."""
 
 from __future__ import annotations
 
 import re
+from functools import lru_cache
+
+import cf_units
 
 from xr_sof.errors import DataError
 
-# spellings: (quantity, scale, offset). A kilogram of water on a square metre is a millimetre.
-_TABLE = {
-    "k kelvin degk degreesk degreekelvin degreeskelvin": ("temperature", 1, 0),
-    "c degc degreec degreesc celsius degreecelsius degreescelsius": ("temperature", 1, 273.15),
-    "degf degreesf fahrenheit degreesfahrenheit": ("temperature", 5 / 9, 459.67 * 5 / 9),
-    "kgm-2s-1 kg/m2/s kg/m2s kg/(m2s) mm/s mms-1": ("water flux", 1, 0),
-    "mm/day mm/d mmday-1 mmd-1 kgm-2day-1 kgm-2d-1": ("water flux", 1 / 86400, 0),
-    "mm/hr mm/h mm/hour mmh-1 mmhr-1": ("water flux", 1 / 3600, 0),
-    "pa": ("pressure", 1, 0),
-    "hpa mbar mb millibar millibars": ("pressure", 100, 0),
-    "m": ("length", 1, 0),
-    "cm": ("length", 0.01, 0),
-    "mm": ("length", 0.001, 0),
-    "1": ("fraction", 1, 0),
-    "% percent": ("fraction", 0.01, 0),
+DAYS_PER_MONTH = 365.242198781 / 12  # UDUNITS' month
+WATER_DENSITY = "1000 kg m-3"
+
+# What climate files write, where UDUNITS would refuse it or read coulombs, barns or ares.
+_IDIOMS = {
+    r"^(deg(rees?)?|[°º])?[ _.]*(c|celsius|centigrade)$": "degC",
+    r"^(deg(rees?)?|[°º])?[ _.]*(k|kelvins?)$": "K",
+    r"^((deg(rees?)?|[°º])[ _.]*f|(deg(rees?)?[ _.]*)?fahrenheit)$": "degF",
+    r"^kg ?/ ?m\^?2 ?s$": "kg m-2 s-1",
+    r"^(mb|mbar|millibars?)$": "hPa",
+    r"^hpa$": "hPa",
+    r"^pa$": "Pa",
+    r" of water( equivalent)?": "",
+    r"\b(mon|mo|mth)\b": "month",
+    r"(?<=/)(a|y)$|\b(a|y)(?=\^?-1)": "year",
+    r"\b(mm|kg|s|m|d|h)(?=(m-2|s-1|day-1|d-1|hr?-1))|(?<=-2)(?=[a-z])": r"\g<0> ",
 }
-_UNITS = {name: unit for names, unit in _TABLE.items() for name in names.split()}
 
 
-def _plain(units: str) -> str:
-    return re.sub(r"[\s_.*^]", "", units.lower().replace("°", "deg"))
+@lru_cache(maxsize=256)
+def _parsed(units: str) -> cf_units.Unit | None:
+    text = units.strip()
+    for pattern, meaning in _IDIOMS.items():
+        text = re.sub(pattern, meaning, text, flags=re.IGNORECASE)
+    for spelling in (text, text.lower().replace("_", " ")):
+        try:
+            with cf_units.suppress_errors():
+                unit = cf_units.Unit(spelling)
+        except ValueError:
+            continue
+        return unit if unit.is_udunits() and not unit.is_time_reference() else None
+    return None
 
 
-def of_anomalies(units: str) -> str:
-    """A difference in degrees Celsius is one in kelvin."""
-    return "K" if _UNITS.get(_plain(units), ())[:2] == ("temperature", 1) else units
+def is_unit(text: str) -> bool:
+    return _parsed(text) is not None
+
+
+@lru_cache(maxsize=256)
+def _linear_map(units: str, wanted: str) -> tuple[float, float] | None:
+    have, want = _parsed(units), _parsed(wanted)
+    if have is None or want is None:
+        return None
+    with cf_units.suppress_errors():
+        density = cf_units.Unit(WATER_DENSITY)
+        for form in (have, have / density, have * density):
+            # UDUNITS also converts a unit to its reciprocal, which is no change of scale.
+            if form.is_convertible(want) and (form / want).is_dimensionless():
+                offset = float(form.convert(0.0, want))
+                return float((form / want).convert(1.0, "1")), offset
+    return None
 
 
 def conversion(units: str, wanted: str, label: str) -> tuple[float, float]:
     """(scale, offset) that turn `units` into `wanted`. Undeclared units are left as they are."""
-    if not units or not wanted or units.replace(" ", "") == wanted.replace(" ", ""):
+    if not units or not wanted or units == wanted:
         return 1.0, 0.0
-    have, want = _UNITS.get(_plain(units)), _UNITS.get(_plain(wanted))
-    if have is None or want is None or have[0] != want[0]:
+    found = _linear_map(units, wanted)
+    if found is None and units.replace(" ", "") == wanted.replace(" ", ""):
+        return 1.0, 0.0
+    if found is None:
+        hint = ""
+        if {quantity(units), quantity(wanted)} == {"amount", "water flux"}:
+            hint = " A total needs its time span, as in 'mm/month'."
         raise DataError(
             f"{label} is in {units!r}, which cannot be converted to {wanted!r}. Convert it, and "
-            "set its 'units' attribute to match."
+            f"set its 'units' attribute to match.{hint}"
         )
-    return have[1] / want[1], (have[2] - want[2]) / want[1]
+    return found
+
+
+def of_anomalies(units: str) -> str:
+    """A difference in degrees Celsius is one in kelvin."""
+    to_kelvin = _linear_map(units, "K")
+    return "K" if to_kelvin is not None and to_kelvin[0] == 1 else units
+
+
+def is_per_month(units: str) -> bool:
+    unit = _parsed(units)
+    return unit is not None and bool(re.search(r"(/|per)\s*month|month[*^]*-1", str(unit), re.I))
+
+
+def quantity(units: str) -> str:
+    """The kind of thing that is measured, as far as it decides which values are natural."""
+    kinds = {"K": "temperature", "Pa": "pressure", "kg m-2 s-1": "water flux", "m": "amount"}
+    for reference, kind in kinds.items():
+        if _linear_map(units, reference) is not None:
+            return kind
+    to_one = _linear_map(units, "1")
+    return "fraction" if to_one is not None and round(to_one[0], 9) in (1, 0.01) else "other"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,16 +44,21 @@ def catalog(folder: Path, output: Path | None) -> None:
 @click.option("--baseline", type=(int, int), default=(1961, 1990), show_default=True)
 @click.option("--storage-options", metavar="JSON", default="{}", help="For fsspec.")
 @click.option("--catalog-only", is_flag=True, help="Open no assets; years and sizes stay unknown.")
+@click.option(
+    "--select", multiple=True, metavar="COORDINATE=VALUE", help="One level, as plev=50000."
+)
+@click.option("--runs", is_flag=True, help="List every run as well.")
 def inspect(catalog: str, **given: Any) -> None:
     """Show which runs of CATALOG an analysis would use, reading only coordinates."""
     from dask.utils import format_bytes
 
     from xr_sof.io.catalog import asset_table
+    from xr_sof.io.opening import Opening
     from xr_sof.io.selection import offers
     from xr_sof.problem.inspection import inspect_offers
     from xr_sof.reduce.options import Reduction, year_range
     from xr_sof.reduce.windows import Window
-    from xr_sof.summary import aligned
+    from xr_sof.summary import aligned, archive
 
     reduction = Reduction(baseline=given["baseline"], years_per_mean=1)
     window = Window.of("", year_range(given["period"], "period"), reduction)
@@ -62,42 +68,56 @@ def inspect(catalog: str, **given: Any) -> None:
     for column, _, value in (text.partition("=") for text in given["facet"]):
         facets.setdefault(column, []).append(value)
     experiments = [name.split("+") for name in given["experiment"]]
-    experiments = experiments or _usual_experiments(table, given["variable"])
+    experiments = experiments or _usual_experiments(table, given["variable"], facets)
     found = offers(
         table, experiments, variable=given["variable"], exclude=given["exclude"], facets=facets
     )
 
-    total = 0
-    for name, group in found.items():
-        is_control = "control" in name.lower()
-        rows = inspect_offers(
-            group,
-            window,
-            is_control=is_control,
-            open_assets=opened,
-            storage_options=storage_options,
+    opening = Opening(storage_options, _levels(given["select"])) if opened else None
+    inspected = {
+        name: inspect_offers(group, window, is_control="control" in name.lower(), opening=opening)
+        for name, group in found.items()
+    }
+    legend = "Usable members, their years, and the size to read" if opened else "Members"
+    click.echo("\n".join([f"{legend}:", "", *aligned(archive.overview(inspected, opened)), ""]))
+    for name, rows in inspected.items():
+        click.echo(
+            textwrap.fill(archive.experiment_line(name, rows, opened), 100, subsequent_indent="  ")
         )
-        total += rows["bytes"].sum()
-        blocks = f", {rows['blocks'].sum()} blocks" if is_control and opened else ""
-        verb = "used" if opened else "selected"
-        click.echo(f"{name}: {rows['used'].sum()} of {len(rows)} runs {verb}{blocks}")
-        rows = rows.assign(
-            used=rows["used"].map({True: "yes", False: "no"}), bytes=rows["bytes"].map(format_bytes)
-        )
-        hidden = ["years", "blocks", "bytes"] if not opened else ["blocks"] * (not is_control)
-        click.echo("".join(f"  {line}\n" for line in aligned(rows.drop(columns=hidden))))
+        if given["runs"]:
+            click.echo("".join(f"  {line}\n" for line in aligned(archive.run_cells(rows, opened))))
     if opened:
+        total = int(sum(rows["bytes"].sum() for rows in inspected.values()))
         click.echo(f"To read: {format_bytes(total)} ({total:,} bytes), before compression.")
-        say("Runs that are padded with NaN or copy another are found only when they are read.")
+        say("Faults in the values, such as padding or copies, show only when the runs are read.")
+    if not given["runs"]:
+        say("Add --runs to list every run.")
 
 
-def _usual_experiments(table: pd.DataFrame, variable: str | None) -> list[str]:
-    if "variable_id" in table and (has := table["variable_id"] == (variable or "tas")).any():
-        table = table[has]
+def _usual_experiments(
+    table: pd.DataFrame, variable: str | None, facets: dict[str, list[str]]
+) -> list[str]:
+    """Of those that have the variable, in the usual table if any has: DAMIP's, or else all."""
+    from xr_sof.io.selection import ONE_OF, narrow
+
+    table = narrow(table, facets)
+    for facet, usual in (ONE_OF | {"variable_id": variable or "tas"}).items():
+        if facet in table and (table[facet].str.lower() == usual.lower()).any():
+            table = table[table[facet].str.lower().isin([usual.lower(), ""])]
     present = sorted(table["experiment_id"].unique())
-    return (
-        [name for name in _DAMIP if name in present] if set(_DAMIP[:3]) & set(present) else present
-    )
+    if set(_DAMIP[:3]) & set(present):
+        return [name for name in _DAMIP if name in present]
+    return present
+
+
+def _levels(texts: tuple[str, ...]) -> dict[str, float | str]:
+    from xr_sof.io.text_cells import parse_number
+
+    levels: dict[str, float | str] = {}
+    for name, _, value in (text.partition("=") for text in texts):
+        number = parse_number(value)
+        levels[name] = value if number is None else number
+    return levels
 
 
 def _json_object(text: str) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -11,12 +12,27 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array, Index
-from xr_sof.cf.grids import Grid, find_grid
-from xr_sof.cf.metadata import bounds_name, pick_variable
+from xr_sof.cf.axes import find_axes, find_grid
+from xr_sof.cf.dates import find_time, read_stamps
+from xr_sof.cf.features import Features
+from xr_sof.cf.grids import Grid
+from xr_sof.cf.metadata import bounds_name, pick_variable, select_levels
 from xr_sof.cf.runs import steps_per_piece
-from xr_sof.cf.timeaxis import find_time, read_months
-from xr_sof.errors import DataError, ReadError, SofError, listing, unknown
+from xr_sof.cf.timeaxis import Stamps
+from xr_sof.errors import (
+    DataError,
+    OptionError,
+    PassingError,
+    ReadError,
+    listing,
+    read_error,
+    unknown,
+)
 from xr_sof.io.remote import StorageOptions
+
+Selection = Mapping[str, float | str]
+# Global attributes that must be the same in all files of one run.
+_MAKERS = ("source_id", "model_id", "driving_source_id", "driving_model_id", "branding_suffix")
 
 
 @contextmanager
@@ -24,13 +40,14 @@ def reading(label: str) -> Iterator[None]:
     """Storage and codec libraries raise all sorts; users get one error that names the run."""
     try:
         yield
-    except SofError:
+    except (DataError, OptionError):
         raise
     except Exception as error:
-        raise ReadError(
-            f"{label} could not be read: {str(error) or type(error).__name__}. Check or fetch it "
-            "again, or leave the run out with exclude=[...]."
-        ) from error
+        what = f"{label} could not be read: {str(error).rstrip('.') or type(error).__name__}."
+        found = read_error(f"{what} Check or fetch it again, or leave the run out.", error)
+        if isinstance(found, PassingError):
+            found = PassingError(f"{what} This may pass, so no run is left out for it: try again.")
+        raise found from error
 
 
 class Storage(Protocol):
@@ -53,11 +70,12 @@ class Asset:
     variable: str
     sizes: tuple[int, ...]  # as stored
     axes: tuple[int, ...]  # where time and the grid's dimensions are stored
+    levels: tuple[int, ...]  # which to take of each other dimension
     dtype: np.dtype
     steps_per_piece: int
 
     def _index(self, start: int, stop: int) -> Index:
-        index: list[int | slice] = [0] * len(self.sizes)
+        index: list[int | slice] = list(self.levels)
         for axis in self.axes:
             index[axis] = slice(0, self.sizes[axis])
         index[self.axes[0]] = slice(start, stop)
@@ -70,15 +88,21 @@ class Asset:
 
     def identity(self, start: int, stop: int) -> object:
         with reading(self.label):
-            return self.variable, self.storage.identity(self.variable, self._index(start, stop))
+            return (
+                self.variable,
+                self.levels,
+                self.storage.identity(self.variable, self._index(start, stop)),
+            )
 
 
 class Header(NamedTuple):
     asset: Asset
-    months: Array
-    calendar: str
+    stamps: Stamps
     grid: Grid | None
+    features: Features | None  # its other dimensions, if it has no grid
     attrs: dict[str, object]  # of the variable
+    makers: dict[str, str]
+    notes: list[str]
 
 
 def open_storage(path: str, form: str, storage_options: StorageOptions) -> Storage:
@@ -95,32 +119,66 @@ def open_storage(path: str, form: str, storage_options: StorageOptions) -> Stora
 
 
 def open_asset(
-    path: str, form: str, run: str, variable: str | None, storage_options: StorageOptions
+    path: str,
+    form: str,
+    run: str,
+    variable: str | None,
+    storage_options: StorageOptions = None,
+    select: Selection | None = None,
 ) -> Header:
-    label = f"{run} ({path})"
+    label, notes = f"{run} ({path})", list[str]()
     with reading(label):
         storage = open_storage(path, form, storage_options)
-        with storage.open() as ds:
-            time_name, time_dim = find_time(ds, label)
-            variable = pick_variable(ds, time_dim, variable, label)
-            field = ds.variables[variable]
-            placed = [n for n, c in ds[variable].coords.variables.items() if c.size > 1]
+        with storage.open() as whole:
+            time_name, time_dim = find_time(whole, label)
+            variable = pick_variable(whole, time_dim, variable, label)
+            field = whole.variables[variable]
+            placed = [n for n, c in whole[variable].coords.variables.items() if c.size > 1]
             placed.append(time_name)
-            needed = {variable, *placed, *(bounds_name(ds, name) for name in placed)}
+            needed = {variable, *placed, *(bounds_name(whole, name) for name in placed)}
             storage.check_complete({str(name) for name in needed})
-            months = read_months(ds, time_name, label)
-            grid = find_grid(ds, variable, time_dim, label)
-            calendar = str(ds.variables[time_name].attrs.get("calendar", "standard")).lower()
-    kept = (time_dim, *(grid.dims if grid else ()))
-    if extra := [dim for dim, size in field.sizes.items() if dim not in kept and size > 1]:
-        raise DataError(
-            f"{label} has the dimensions {listing(extra)} besides time and its grid. Open it with "
-            "xarray, select what you need, and pass that as the ensemble."
-        )
-    axes = field.get_axis_num(kept)
+            chosen = select_levels(whole, select or {}, label)
+            ds = whole.isel(chosen) if chosen else whole
+            stamps = read_stamps(ds, time_name, variable, label, notes)
+            grid = (
+                None
+                if _is_stations(ds, variable, time_dim)
+                else find_grid(ds, variable, time_dim, label, notes)
+            )
+            space = grid.dims if grid else ()
+            extra = [
+                str(d)
+                for d, n in ds[variable].sizes.items()
+                if d not in (time_dim, *space) and n > 1
+            ]
+            if grid and extra:
+                raise DataError(
+                    f"{label} has the dimensions {listing(extra)} besides time and its grid. "
+                    f"Choose one value with select={{{extra[0]!r}: ...}}."
+                )
+            features = Features.of(ds, variable, extra, label) if extra else None
+            makers = {key: str(ds.attrs[key]) for key in _MAKERS if key in ds.attrs}
+    axes = field.get_axis_num((time_dim, *space, *extra))
     stored = field.encoding.get("shards") or field.encoding.get("chunks")
     stored = stored or field.encoding.get("chunksizes")
-    dtype = np.result_type(field.dtype, np.float32)
-    length = steps_per_piece(field.nbytes // len(months), stored[axes[0]] if stored else 1)
-    asset = Asset(path, label, storage, variable, field.shape, axes, dtype, length)
-    return Header(asset, months, calendar, grid, dict(field.attrs))
+    step_bytes = field.dtype.itemsize * math.prod(field.shape[axis] for axis in axes[1:])
+    asset = Asset(
+        path=path,
+        label=label,
+        storage=storage,
+        variable=variable,
+        sizes=field.shape,
+        axes=axes,
+        levels=tuple(chosen.get(str(dim), 0) for dim in field.dims),
+        dtype=np.result_type(field.dtype, np.float32),
+        steps_per_piece=steps_per_piece(step_bytes, stored[axes[0]] if stored else 1),
+    )
+    return Header(asset, stamps, grid, features, dict(field.attrs), makers, notes)
+
+
+def _is_stations(ds: xr.Dataset, variable: str, time_dim: Hashable) -> bool:
+    """Points, unlike the cells of an unstructured grid, have neither corners nor areas."""
+    if ds.variables[variable].ndim != 2 or "cell_measures" in ds.variables[variable].attrs:
+        return False
+    lat, _ = find_axes(ds, variable, time_dim)
+    return lat is not None and bounds_name(ds, lat.name) is None

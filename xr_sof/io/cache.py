@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from xr_sof.cf.grids import Regridded
-from xr_sof.errors import ReadError
+from xr_sof.errors import PassingError
 from xr_sof.files import atomic
 from xr_sof.formats import FORMATS, VERSION_KEY, check_format
 
@@ -25,7 +25,7 @@ class Cache:
         stored = _load(path)
         if stored.get("digest") == digest and {"values", VERSION_KEY} <= set(stored):
             check_format("cache entry", stored[VERSION_KEY], path)
-            return Regridded(stored["values"], stored.get("cover"))
+            return Regridded(stored["values"], *map(stored.get, ("cover", "survey", "zeros")))
         entry = build()
         arrays = {name: value for name, value in entry._asdict().items() if value is not None}
         arrays |= {"digest": digest, VERSION_KEY: FORMATS["cache entry"]}
@@ -33,7 +33,7 @@ class Cache:
             with atomic(path) as scratch, scratch.open("wb") as file:
                 np.savez(file, **arrays)
         except OSError as error:
-            raise ReadError(
+            raise PassingError(  # the fault is not the run's
                 f"The cache in {self._folder} cannot be written: {error}. Choose another folder."
             ) from error
         return entry

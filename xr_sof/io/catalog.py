@@ -15,6 +15,8 @@ import yaml
 
 from xr_sof.errors import DataError, ReadError, SofError, listing
 from xr_sof.files import shipped
+from xr_sof.io.facets import RUN_FACETS, tidy_facets
+from xr_sof.io.locations import locate_assets, located
 from xr_sof.io.remote import StorageOptions, read_bytes
 from xr_sof.io.text import decode
 
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from intake_esm import esm_datastore
 
 Catalog: TypeAlias = "str | os.PathLike | esm_datastore"
-RUN_FACETS = ["source_id", "experiment_id", "member_id"]
 ASSET, FORMAT = "asset", "asset_format"
 
 
@@ -55,34 +56,18 @@ def asset_table(catalog: Catalog, storage_options: StorageOptions = None) -> pd.
             f"{name} has no column {listing(missing)}, only {listing(table.columns)}. "
             "Use the CMIP6 names for the columns."
         )
-    table = table.astype("string").fillna("")
     if table.empty:
         raise DataError(f"{name} has no rows. If it comes from a search, check the spelling.")
-    paths = table[assets.column_name]
-    for column in (*RUN_FACETS, assets.column_name):
-        if (blank := table[column] == "").any():
-            raise DataError(f"{name} has no {column} in row {blank.argmax() + 1}. Fill it in.")
-    table[ASSET] = paths.map(lambda path: _located(path, base))
-    if assets.format_column_name:
-        table[FORMAT] = table[assets.format_column_name]
-    elif assets.format is not None:  # intake-esm insists on one of the two
-        table[FORMAT] = assets.format.value
-    stated = table["version"] if "version" in table else pd.Series("", table.index, "string")
-    in_path = paths.str.extract(r"/v(\d{8})(?:/|$)", expand=False).fillna("")
-    table["version"] = stated.str.replace(r"^v(?=\d)|\.0$", "", regex=True).where(
-        stated != "", in_path
-    )
-    if "grid_label" not in table:
-        table["grid_label"] = ""
+    table = tidy_facets(table, assets.column_name, name)
+    table[ASSET] = locate_assets(table, assets.column_name, base)
+    is_store = table[ASSET].str.rstrip("/").str.endswith(".zarr") | (assets.column_name == "zstore")
+    by_name = is_store.map({True: "zarr", False: "netcdf"})
+    if assets.format_column_name and assets.format_column_name in table:
+        stated = table[assets.format_column_name].str.lower()
+        table[FORMAT] = stated.where(stated != "", by_name)
+    else:
+        table[FORMAT] = by_name if assets.format is None else assets.format.value
     return table
-
-
-def _located(path: str, base: str) -> str:
-    """A relative path is relative to the catalog or, as in intake-esm, to the working folder."""
-    if "://" in path or os.path.isabs(path) or not base:
-        return path
-    beside = posixpath.join(base, path)
-    return path if "://" not in base and os.path.exists(path) > os.path.exists(beside) else beside
 
 
 def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datastore:
@@ -97,7 +82,8 @@ def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datas
         if location.lower().endswith((".csv", ".csv.gz", ".tsv")):
             table = _read_table(location, storage_options)
             column = "zstore" if "zstore" in table else "path"
-            spec = catalog_spec(column, "zarr" if column == "zstore" else "netcdf")
+            table["format"] = table.get("format", "")
+            spec = catalog_spec(column, None)
         else:
             spec = json.loads(decode(read_bytes(location, storage_options), location))
             file = spec.get("catalog_file") or ""
@@ -107,7 +93,7 @@ def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datas
                 return store
             # Read here, because intake-esm guesses the columns' types, prefers a table of that
             # name in the working folder, and cannot pass fsspec's options to its CSV reader.
-            table = _read_table(_located(file, posixpath.dirname(location)), storage_options)
+            table = _read_table(located(file, posixpath.dirname(location)), storage_options)
         return esm_datastore({"esmcat": spec, "df": table})
     except SofError:
         raise

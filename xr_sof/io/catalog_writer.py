@@ -10,17 +10,32 @@ from pathlib import Path
 
 import pandas as pd
 
+from xr_sof.cf.dates import find_time
 from xr_sof.cf.metadata import pick_variable
-from xr_sof.cf.timeaxis import find_time
 from xr_sof.errors import DataError, SofError, known_keywords, listing, warn
 from xr_sof.files import atomic
 from xr_sof.io.assets import open_storage, reading
-from xr_sof.io.catalog import RUN_FACETS, catalog_spec
+from xr_sof.io.catalog import catalog_spec
+from xr_sof.io.facets import RUN_FACETS
+from xr_sof.io.locations import RELATIVE
 
-_CMIP_NAME = re.compile(
-    r"(?P<variable_id>[^_]+)_(?P<table_id>[^_]+)_(?P<source_id>[^_]+)_(?P<experiment_id>[^_]+)"
-    r"_(?P<member_id>r\d+i\d+p\d+(?:f\d+)?)(?:_(?P<grid_label>g[^_]+))?(?:_|$)"
-)
+_MEMBER = r"(?P<member_id>r\d+i\d+p\d+(?:f\d+)?)"
+_FREQUENCY = r"(?P<frequency>fx|yr|sem|mon|day|\d+hr)"
+_NAMES = [
+    re.compile(pattern.replace("@", "[^_]+"))
+    for pattern in (
+        # CMIP7, in which the branding tells daily maxima from means
+        rf"(?P<variable_id>@)_(?P<branding_suffix>t\w+-\w+-\w+-[a-z\d]+)_{_FREQUENCY}_(?P<domain>@)"
+        rf"_(?P<grid_label>@)_(?P<source_id>@)_(?P<experiment_id>@)_{_MEMBER}(?:_|$)",
+        # CORDEX; since CMIP6 the institution stands before the regional model
+        rf"(?P<variable_id>@)_(?P<domain>[A-Z]+-\w+?)_(?P<source_id>@)_(?P<experiment_id>@)"
+        rf"_{_MEMBER}(?:_@)?_(?P<regional>@)_(?P<version>[a-z]\d[^_]*)_{_FREQUENCY}(?:_|$)",
+        # CMIP5 and CMIP6
+        rf"(?P<variable_id>@)_(?P<table_id>@)_(?P<source_id>@)_(?P<experiment_id>@)_{_MEMBER}"
+        r"(?:_(?P<grid_label>g@))?(?:_|$)",
+    )
+]
+_WHERE_STATED = ["branding_suffix", "frequency", "domain"]
 _COLUMNS = [*RUN_FACETS, "variable_id", "table_id", "grid_label", "version", "format", "path"]
 
 
@@ -28,7 +43,7 @@ _COLUMNS = [*RUN_FACETS, "variable_id", "table_id", "grid_label", "version", "fo
 def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = None) -> Path:
     """Write an intake-esm catalog of the netCDF files and Zarr stores below a folder.
 
-    Facets come from CMIP5 or CMIP6 file names or, failing that, from global attributes; versions
+    Facets come from CMIP or CORDEX file names or, failing that, from global attributes; versions
     from folders such as `v20190429`. Files that tell neither are named in a warning.
 
     Args:
@@ -63,7 +78,9 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
         warn(f"{len(skipped)} files are not in the catalog: {listing(skipped, 20)}")
     if not rows:
         raise DataError(f"{root} holds no CMIP netCDF files or Zarr stores. Check the path.")
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=_COLUMNS + _WHERE_STATED).fillna("")
+    table = table.drop(columns=[name for name in _WHERE_STATED if (table[name] == "").all()])
+    table[RELATIVE] = [os.path.relpath(row["path"], target.resolve().parent) for row in rows]
     if table["format"].nunique() == 1:
         spec["assets"] = catalog_spec(form=rows[0]["format"])["assets"]
     spec["description"] = f"CMIP runs below {root}"
@@ -93,11 +110,16 @@ def _describe(asset: Path) -> dict[str, str]:
     form = "zarr" if asset.suffix == ".zarr" else "netcdf"
     version = re.findall(r"/v(\d{8})/", asset.as_posix())
     row = {"path": str(asset), "format": form, "version": version[-1] if version else ""}
-    if named := _CMIP_NAME.match(asset.stem):
-        return row | named.groupdict("")
+    for pattern in _NAMES:
+        if named := pattern.match(asset.stem):
+            row |= named.groupdict("")
+            if regional := row.pop("regional", ""):
+                row["source_id"] += f"+{regional}"
+                row["version"] = version[-1] if version else row["version"].removeprefix("v")
+            return row
     with reading(str(asset)), open_storage(str(asset), form, None).open() as ds:
         variable = pick_variable(ds, find_time(ds, str(asset))[1], None, str(asset))
         attrs = {"member_id": ds.attrs.get("variant_label"), "variable_id": variable, **ds.attrs}
     if missing := [facet for facet in RUN_FACETS if not attrs.get(facet)]:
         raise DataError(f"{asset} has neither a CMIP name nor the attributes {listing(missing)}.")
-    return {column: str(attrs.get(column, "")) for column in _COLUMNS} | row
+    return {column: str(attrs.get(column, "")) for column in _COLUMNS + _WHERE_STATED} | row

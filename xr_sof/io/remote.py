@@ -9,11 +9,12 @@ from typing import Any, TypeVar
 import fsspec
 from fsspec.asyn import get_loop, sync
 
-from xr_sof.errors import require_extra
+from xr_sof.errors import PassingError, require_extra
 
 T = TypeVar("T")
 StorageOptions = dict[str, Any] | None  # whatever fsspec takes
 RETRY_DELAYS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+_LASTING = (FileNotFoundError, NotADirectoryError, PermissionError, TypeError, ValueError)
 _CLOUD_MODULES = {"gs": "gcsfs", "gcs": "gcsfs", "s3": "s3fs"}
 _S3_CREDENTIALS = {"anon", "key", "profile", "session", "username"}
 
@@ -39,7 +40,7 @@ def is_transient(error: BaseException) -> bool:
     status = getattr(error, "status", None) or getattr(error, "code", None)
     if isinstance(status, int) and 400 <= status < 500:
         return status in (408, 429)
-    return not isinstance(error, FileNotFoundError | PermissionError | TypeError | ValueError)
+    return not isinstance(error, _LASTING)
 
 
 def read_bytes(url: str, storage_options: StorageOptions) -> bytes:
@@ -62,7 +63,12 @@ async def with_retries(
             if not worth_retrying(error):
                 raise
             await asyncio.sleep(delay)
-    return await request()
+    try:
+        return await request()
+    except Exception as error:
+        if worth_retrying(error):
+            raise PassingError(str(error) or type(error).__name__) from error
+        raise
 
 
 def retried(request: Callable[[], T], worth_retrying: Callable[[Exception], bool]) -> T:

@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import TypeVar
+from collections.abc import Mapping
 
-import numpy as np
 import xarray as xr
 
-from xr_sof.cf.runs import Ensemble
-from xr_sof.errors import DataError, warn
-from xr_sof.execution import track
-from xr_sof.io.assets import Header, open_asset
+from xr_sof.io.assets import Selection
 from xr_sof.io.catalog import Catalog, asset_table
+from xr_sof.io.opening import Opening, open_offers
 from xr_sof.io.remote import StorageOptions
-from xr_sof.io.selection import Candidate, Experiments, Names, Offer, offers
-from xr_sof.io.stitching import stitch
-
-T = TypeVar("T")
-Opened = tuple[Candidate, list[Header]]
-REMOTE_THREADS = 8
-EXCLUDED = "excluded by name"
+from xr_sof.io.selection import Experiments, Names, offers
 
 
 def open_runs(
@@ -36,6 +24,8 @@ def open_runs(
     grid_label: Names | None = None,
     version: Names | Mapping[str, Names] | None = None,
     exclude: Names = (),
+    select: Selection | None = None,
+    on_error: str = "raise",
     storage_options: StorageOptions = None,
     progress: bool = False,
     **facets: Names,
@@ -57,6 +47,9 @@ def open_runs(
         grid_label: Grids to choose among.
         version: Versions to choose among, or a dict from model or run to version.
         exclude: Models (`"CESM2"`) or runs (`"CESM2 hist-nat r1i1p1f1"`) to leave out.
+        select: One level of a variable that has several, such as `{"plev": 50000}`.
+        on_error: `"raise"` names every run that cannot be opened, in one error. `"skip"` leaves
+            them out by name. A passing fault of the network is always an error.
         storage_options: For fsspec. Buckets are read anonymously unless these hold credentials.
         progress: Show a progress bar.
         **facets: Values that other columns of the catalog must have.
@@ -84,74 +77,4 @@ def open_runs(
     wanted = {name: value for name, value in usual.items() if value is not None} | facets
     table = asset_table(catalog, storage_options)
     found = offers(table, experiments, variable=variable, exclude=exclude, facets=wanted)
-    return {
-        name: open_offers(name, group, storage_options, progress) for name, group in found.items()
-    }
-
-
-def open_offers(
-    name: str, group: list[Offer], storage_options: StorageOptions, progress: bool
-) -> Ensemble:
-    wanted = [offer for offer in group if not offer.excluded]
-    opened = map_offers(partial(open_offer, storage_options=storage_options), wanted)
-    left_out = [{"run": offer.name, "reason": EXCLUDED} for offer in group if offer.excluded]
-    return Ensemble(track(opened, len(wanted), f"Opening {name}", progress), left_out)
-
-
-def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T]:
-    """Stores are opened side by side to hide latency; netCDF files must be opened one by one."""
-    forms = {form for o in group for stage in o.candidates for c in stage for _, form in c.assets}
-    if "netcdf" in forms:
-        yield from map(function, group)
-    else:
-        with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-            yield from pool.map(function, group)
-
-
-def open_offer(offer: Offer, storage_options: StorageOptions) -> xr.Dataset:
-    stages = [_open_candidates(offer, stage, storage_options) for stage in offer.candidates]
-    shared = set.intersection(*({candidate.grid_label for candidate, _ in s} for s in stages))
-    choices = [stages]
-    if len(stages) > 1 and shared:  # joined experiments must be on one grid
-        choices = [
-            [[o for o in s if o[0].grid_label == grid] for s in stages] for grid in sorted(shared)
-        ]
-    # max keeps the first of equals, and candidates come newest first.
-    fullest = ([max(stage, key=_n_months) for stage in choice] for choice in choices)
-    chosen = max(fullest, key=lambda picks: sum(map(_n_months, picks)))
-    for used, (newest, *_) in zip(chosen, stages, strict=True):
-        if used[0].version != newest[0].version:
-            warn(
-                f"{offer.name}: version {used[0].version} ({_n_months(used)} steps) is used "
-                f"instead of {newest[0].version} ({_n_months(newest)}). Pin one with version=...."
-            )
-    facets = offer.facets | {
-        "version": "+".join(candidate.version for candidate, _ in chosen).strip("+"),
-        "grid_label": chosen[0][0].grid_label,
-    }
-    return stitch([headers for _, headers in chosen], offer.name, facets)
-
-
-def _n_months(opened: Opened) -> int:
-    return len(np.unique(np.concatenate([header.months for header in opened[1]])))
-
-
-def _open_candidates(
-    offer: Offer, candidates: list[Candidate], storage_options: StorageOptions
-) -> list[Opened]:
-    opened, failures = [], []
-    for candidate in candidates:
-        try:
-            headers = [
-                open_asset(path, form, offer.name, offer.variable, storage_options)
-                for path, form in candidate.assets
-            ]
-        except DataError as error:
-            failures.append(error)
-        else:
-            opened.append((candidate, sorted(headers, key=lambda header: header.months.min())))
-    if not opened:
-        raise failures[0]
-    for failure in failures:
-        warn(f"Another version or grid of {offer.name} is used instead of this one: {failure}")
-    return opened
+    return dict(open_offers(found, Opening(storage_options, select, on_error, progress)))

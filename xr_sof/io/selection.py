@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from xr_sof.cf.left_out import Entry
 from xr_sof.errors import DataError, OptionError, listing, unknown
-from xr_sof.io.catalog import ASSET, FORMAT, RUN_FACETS
+from xr_sof.io.catalog import ASSET, FORMAT
+from xr_sof.io.facets import NAMED_FACETS, RUN_FACETS
 
 Names = str | Sequence[str]
 Experiments = str | Sequence[Names] | Mapping[str, Names]
-MAY_BE_BLANK = ("variable_id", "table_id", "grid_label")
+# What must be the same in all runs, and what is taken where a catalog holds several.
+ONE_OF = {
+    "variable_id": "tas",
+    "table_id": "Amon",
+    "branding_suffix": "tavg-h2m-hxy-u",
+    "domain": "glb",
+}
+MAY_BE_BLANK = (*ONE_OF, "grid_label")
+# These find their rows in any letter case, so that recipes serve every catalog.
+CMIP_SPELLINGS = (
+    "tas",
+    "pr",
+    "Amon",
+    "historical",
+    "hist-GHG",
+    "hist-aer",
+    "hist-nat",
+    "ssp245",
+    "piControl",
+)
 MAX_MEMBERS = 10_000
+EXCLUDED = "excluded by name"
 
 
 @dataclass(frozen=True)
@@ -34,7 +56,13 @@ class Offer:
     facets: dict[str, str]
     variable: str | None
     candidates: list[list[Candidate]]
-    excluded: bool
+    left_out: str = ""  # why, if it is not to be opened
+
+    @property
+    def forms(self) -> set[str]:
+        """The formats of its assets."""
+        candidates = itertools.chain(*self.candidates)
+        return {form for candidate in candidates for _, form in candidate.assets}
 
     @property
     def name(self) -> str:
@@ -69,7 +97,7 @@ def expand_members(pattern: str) -> list[str]:
     return members
 
 
-def narrow(table: pd.DataFrame, facets: Mapping[str, Any]) -> pd.DataFrame:
+def narrow(table: pd.DataFrame, facets: Mapping[str, object]) -> pd.DataFrame:
     """The rows with these facets. A value that occurs nowhere is an error."""
     keep = pd.Series(True, table.index)
     for facet, wanted in facets.items():
@@ -80,17 +108,22 @@ def narrow(table: pd.DataFrame, facets: Mapping[str, Any]) -> pd.DataFrame:
             values = [member for value in values for member in expand_members(value)]
         if facet == "version":
             values = [value.removeprefix("v") for value in values]
+        present = table[facet].unique()
+        values = _as_spelt(values, present) if facet in NAMED_FACETS else values
         chosen = table[facet].isin(values)
-        unstated = table[facet] == ""
-        if facet in MAY_BE_BLANK and unstated.any():
+        if facet in MAY_BE_BLANK and "" in present:
             # A row that does not say may hold what is wanted, unless its run has one that does.
-            chosen |= unstated & ~chosen.groupby([table[key] for key in RUN_FACETS]).transform(
-                "any"
-            )
+            stated = chosen.groupby([table[key] for key in RUN_FACETS]).transform("any")
+            chosen |= (table[facet] == "") & ~stated
         else:
-            _require(values, table[facet].unique(), facet)
+            _require(values, present, facet)
         keep &= chosen
     return table[keep]
+
+
+def _as_spelt(values: list[str], present: Iterable[str]) -> list[str]:
+    spelt = {name.lower(): name for name in present}
+    return [spelt.get(v.lower(), v) if v in CMIP_SPELLINGS else v for v in values]
 
 
 def _require(values: Iterable[str], present: Iterable[str], kind: str) -> None:
@@ -106,25 +139,32 @@ def offers(
     *,
     variable: str | None = None,
     exclude: Names = (),
-    facets: Mapping[str, Any] | None = None,
+    facets: Mapping[str, object] | None = None,
 ) -> dict[str, list[Offer]]:
     named, facets = named_experiments(experiments), dict(facets or {})
-    pins = facets.pop("version") if isinstance(facets.get("version"), Mapping) else {}
+    pins = facets["version"] if isinstance(facets.get("version"), Mapping) else {}
+    assert isinstance(pins, Mapping)
+    if pins or facets.get("version") == {}:
+        del facets["version"]
     if variable is not None and "variable_id" in table:
         facets["variable_id"] = variable
     every = [experiment for joined in named.values() for experiment in joined]
-    rows = narrow(table, {"experiment_id": every, **facets})
-    rows = _one(_one(rows, "variable_id", "tas"), "table_id", "Amon")
+    rows, passed_over = _one_of_each(narrow(table, {"experiment_id": every, **facets}), facets)
     if "variable_id" in rows and len(rows):
         variable = rows["variable_id"].max() or variable
+    excluded = as_list(exclude)
+    _require_runs([*excluded, *pins], table)
 
-    excluded, found = as_list(exclude), {}
+    found = {}
     for name, joined in named.items():
+        joined = _as_spelt(joined, table["experiment_id"].unique())
         for experiment in joined:
             if not (rows["experiment_id"] == experiment).any():
+                why = [e["reason"] for e in passed_over if e["experiment_id"] == experiment]
                 raise DataError(
                     f"The catalog has no {experiment} run of {variable or 'the variable'} with "
-                    f"{facets or 'these facets'}. Loosen the selection."
+                    f"{facets or 'these facets'}{f' (one {why[0]})' if why else ''}. Change the "
+                    "selection."
                 )
         by_run: dict[tuple[str, str], list[dict]] = {}
         for row in rows[rows["experiment_id"].isin(joined)].to_dict("records"):
@@ -133,21 +173,59 @@ def offers(
             _offer(by_run[key], joined, variable, excluded, pins)
             for key in sorted(by_run, key=lambda key: (key[0], _natural(key[1])))
         ]
-    names = {offer.name for group in found.values() for offer in group}
-    _require([*excluded, *pins], names | set(table["source_id"].unique()), "model or run")
+        for entry in passed_over:
+            if (
+                entry["experiment_id"] in joined
+                and (entry["source_id"], entry["member_id"]) not in by_run
+            ):
+                own = {facet: entry[facet] for facet in RUN_FACETS}
+                found[name].append(Offer(own, variable, [], entry["reason"]))
     return found
 
 
-def _one(rows: pd.DataFrame, facet: str, usual: str) -> pd.DataFrame:
-    values = sorted(set(rows[facet]) - {""}) if facet in rows else []
-    if len(values) > 1 and usual not in values:
-        raise OptionError(
-            f"The runs differ in {facet} ({listing(values)}). Choose one: {facet}=..."
-        )
-    return narrow(rows, {facet: usual}) if len(values) > 1 else rows
+def _require_runs(names: list[str], table: pd.DataFrame) -> None:
+    """Any model or run of the catalog may be named, so that one list serves every experiment."""
+    if not names:
+        return
+    models = set(table["source_id"].unique())
+    for name in set(names) - models:
+        model, _, rest = name.partition(" ")
+        own = table.loc[table["source_id"] == model, RUN_FACETS].drop_duplicates().to_numpy(str)
+        joined, _, member = rest.partition(" ")
+        if not any(row[2] == member and f"-{row[1]}-" in f"-{joined}-" for row in own):
+            raise OptionError(unknown("model or run", name, [*map(" ".join, own), *sorted(models)]))
 
 
-def _natural(text: str) -> list[Any]:
+def _one_of_each(
+    rows: pd.DataFrame, asked: Mapping[str, object]
+) -> tuple[pd.DataFrame, list[Entry]]:
+    """The rows of one variable, table and so on; and the runs that this leaves without any."""
+    passed_over = []
+    for facet, usual in ONE_OF.items():
+        values = sorted(set(rows[facet].unique()) - {""}) if facet in rows else []
+        if facet == "branding_suffix" and facet not in asked and values:
+            means = [value for value in values if value.startswith("tavg")]
+            usual = means[0] if len(means) == 1 else usual
+            is_settled = values == means[:1]
+        else:
+            is_settled = len(values) <= 1
+        if is_settled:
+            continue
+        if (usual := _as_spelt([usual], values)[0]) not in values:
+            raise OptionError(
+                f"The runs' {facet} is {listing(values)}, which leaves it unclear what is meant. "
+                f"Choose one: {'variable' if facet == 'variable_id' else facet}=..."
+            )
+        kept = narrow(rows, {facet: usual})
+        remaining = set(kept[RUN_FACETS].itertuples(index=False, name=None))
+        for row in rows.drop(kept.index).drop_duplicates(RUN_FACETS).to_dict("records"):
+            if tuple(row[key] for key in RUN_FACETS) not in remaining:
+                passed_over.append(row | {"reason": f"has no {facet} {usual}, only {row[facet]}"})
+        rows = kept
+    return rows, passed_over
+
+
+def _natural(text: str) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", text))]
 
 
@@ -158,7 +236,9 @@ def _offer(
     facets = {"source_id": model, "experiment_id": "-".join(joined), "member_id": member}
     name = " ".join(facets.values())
     stages = [[row for row in rows if row["experiment_id"] == one] for one in joined]
-    stages = [stage for stage in stages if stage]
+    if lacking := [one for one, stage in zip(joined, stages, strict=True) if not stage]:
+        facets["lacks_experiments"] = " or ".join(lacking)
+    stages = [_at_one_frequency(stage) for stage in stages if stage]
     if (pin := pins.get(name, pins.get(model))) is not None:
         versions = [version.removeprefix("v") for version in as_list(pin)]
         for stage in stages:
@@ -166,7 +246,15 @@ def _offer(
                 present = {row["version"] for row in stage}
                 raise OptionError(unknown(f"version of {name}", pin, sorted(present)))
         stages = [[row for row in stage if row["version"] in versions] for stage in stages]
-    return Offer(facets, variable, [*map(_candidates, stages)], bool({name, model} & set(excluded)))
+    known_as = {name, model, *(f"{model} {one} {member}" for one in joined)}
+    left_out = EXCLUDED if known_as & set(excluded) else ""
+    return Offer(facets, variable, [*map(_candidates, stages)], left_out)
+
+
+def _at_one_frequency(rows: list[dict]) -> list[dict]:
+    """Of a run that is there at several, the monthly files."""
+    monthly = [row for row in rows if row.get("frequency", "") in ("mon", "")]
+    return monthly or rows
 
 
 def _candidates(rows: list[dict]) -> list[Candidate]:

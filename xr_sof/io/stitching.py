@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import uuid
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,14 +15,15 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
+from xr_sof.cf.features import Features
 from xr_sof.cf.grids import grid_coordinates
-from xr_sof.cf.runs import READER_KEY, SYNTHETIC_KEY
-from xr_sof.cf.timeaxis import TimeAxis
-from xr_sof.cf.units import conversion
+from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SYNTHETIC_KEY
+from xr_sof.cf.timeaxis import SEASON_KEY, TimeAxis
+from xr_sof.cf.units import conversion, is_per_month
 from xr_sof.errors import DataError
 from xr_sof.io.assets import Header
 
-_KEPT_ATTRS = ("units", "standard_name", "long_name", SYNTHETIC_KEY)
+_KEPT_ATTRS = ("units", "standard_name", "long_name", "cell_methods", SYNTHETIC_KEY)
 
 
 class RunReader:
@@ -38,8 +41,11 @@ class RunReader:
         self._conversions = [
             conversion(str(h.attrs.get("units", "")), wanted, h.asset.label) for h in headers
         ]
-        lengths = [len(header.months) for header in headers]
-        axis = TimeAxis.from_months(np.concatenate([header.months for header in headers]), name)
+        if len({is_per_month(str(header.attrs.get("units", ""))) for header in headers}) > 1:
+            raise DataError(f"{name} has files of monthly totals and of rates. Convert them alike.")
+        months = np.concatenate([header.stamps.months for header in headers])
+        lengths = [len(header.stamps.months) for header in headers]
+        axis = TimeAxis.of(headers[0].stamps._replace(months=months), name)
         asset = np.repeat(np.arange(len(headers)), lengths)
         row = np.concatenate([np.arange(length) for length in lengths])
         stage = np.repeat([i for i, files in enumerate(experiments) for _ in files], lengths)
@@ -48,7 +54,7 @@ class RunReader:
             current &= (stage >= later) | (axis.steps < axis.steps[stage == later].min())
 
         steps, first, place = np.unique(axis.steps[current], return_index=True, return_inverse=True)
-        self.time = TimeAxis(steps, axis.per_year)
+        self.time = replace(axis, steps=steps)
         sources = np.column_stack([place, asset[current], row[current]]).astype(np.int32)
         self._used, self._repeats = sources[first], np.delete(sources, first, axis=0)
         piece = (
@@ -100,16 +106,15 @@ def _span(rows: Array) -> tuple[int, int]:
 
 
 def stitch(
-    experiments: Sequence[Sequence[Header]], name: str, facets: dict[str, str]
+    experiments: Sequence[Sequence[Header]],
+    name: str,
+    facets: dict[str, str],
+    notes: Sequence[str] = (),
 ) -> xr.Dataset:
-    first, *others = (header for files in experiments for header in files)
-    grid = first.grid
-    for other in others:
-        if not (grid.matches(other.grid) if grid and other.grid else grid is other.grid):
-            raise DataError(
-                f"The files of {name} are on different grids: {first.asset.path} and "
-                f"{other.asset.path}. Choose one grid with grid_label=..., or exclude the run."
-            )
+    headers = [header for files in experiments for header in files]
+    first, grid = headers[0], headers[0].grid
+    for other in headers[1:]:
+        _require_alike(first, other, name)
     reader = RunReader(experiments, name)
     shape = [first.asset.sizes[axis] for axis in first.asset.axes[1:]]
     tasks = {
@@ -120,28 +125,75 @@ def stitch(
     values = da.Array(tasks, reader.dask_name, chunks, dtype=reader.dtype)
 
     attrs = {key: first.attrs[key] for key in _KEPT_ATTRS if key in first.attrs} | facets
-    coords = {
-        "time": _stamps(reader.time, first.calendar),
-        **(grid_coordinates(grid) if grid else {}),
-    }
-    dims: tuple = ("time", "lat", "lon") if grid else ("time",)
-    if grid is not None and grid.areas is not None:
-        dims, attrs["cell_measures"] = ("time", *grid.dims), "area: cell_area"
-    assets = "\n".join(header.asset.path for header in (first, *others))
+    if "branding_suffix" in first.makers:
+        attrs["branding_suffix"] = first.makers["branding_suffix"]
+    if reader.time.season is not None:
+        attrs[SEASON_KEY] = list(reader.time.season)
+    if noted := dict.fromkeys([*notes, *(note for header in headers for note in header.notes)]):
+        attrs[NOTES_KEY] = "\n".join(noted)
+    dims: tuple[Hashable, ...] = ("time",)
+    coords: dict[Hashable, xr.Variable] = {}
+    if grid is not None:
+        dims, coords = ("time", "lat", "lon"), grid_coordinates(grid)
+        if grid.areas is not None:
+            dims, attrs["cell_measures"] = ("time", *grid.dims), "area: cell_area"
+    elif first.features is not None:
+        dims = ("time", *first.features.sizes)
+        coords.update(first.features.coords.items())
+    assets = "\n".join(header.asset.path for header in headers)
     ds = xr.Dataset(
-        {first.asset.variable: (dims, values, attrs)}, coords, facets | {"assets": assets}
+        {first.asset.variable: (dims, values, attrs)},
+        {"time": _stamps(reader.time), **coords},
+        facets | {"assets": assets},
     )
     ds.encoding[READER_KEY] = reader
     return ds
 
 
-def _stamps(time: TimeAxis, calendar: str) -> xr.Variable:
-    """The middle of each month or year, so that members of one model agree."""
-    months = time.steps if time.per_year == 12 else time.steps * 12 + 6
+def _require_alike(first: Header, other: Header, name: str) -> None:
+    both = f"{first.asset.path} and {other.asset.path}"
+    if not (
+        first.grid.matches(other.grid) if first.grid and other.grid else first.grid is other.grid
+    ):
+        raise DataError(
+            f"{name} has files on different grids: {both}. Choose one grid with grid_label=..., "
+            "or leave the run out."
+        )
+    differing = [
+        key
+        for key, text in first.makers.items()
+        if _bare(other.makers.get(key, text)) != _bare(text)
+    ]
+    if first.asset.variable.lower() != other.asset.variable.lower():
+        differing.append("variable")
+    if not Features.are_alike(first.features, other.features):
+        differing.append("labels")
+    if differing:
+        raise DataError(
+            f"{name} has files that differ in their {differing[0]}: {both}. Give them different "
+            "rows in the catalog, or leave the run out."
+        )
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+def _stamps(time: TimeAxis) -> xr.Variable:
+    """The middle of each month or year, so that members of one model agree.
+
+    Yearly stamps that hint at a season go on doing so.
+    """
+    months, day = time.steps, 15
+    if time.per_year == 1:
+        months = time.steps * 12 + (time.odd_month or 7) - 1
+        day = 2 if time.odd_month else 15
     years, months = np.divmod(months, 12)
-    calendar = "proleptic_gregorian" if years.min() < 1 and "day" not in calendar else calendar
+    calendar = time.calendar
+    if years.min() < 1 and "day" not in calendar and "leap" not in calendar:
+        calendar = "proleptic_gregorian"
     dates = [
-        cftime.datetime(year, month + 1, 15, calendar=calendar)
+        cftime.datetime(year, month + 1, day, calendar=calendar)
         for year, month in zip(years.tolist(), months.tolist(), strict=True)
     ]
     return xr.Variable("time", np.array(dates, object))

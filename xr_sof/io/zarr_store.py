@@ -32,7 +32,7 @@ class _CheckedStore(WrapperStore):
                 lambda: self._store.get(key, prototype, byte_range), is_transient
             )
         except Exception as error:
-            raise OSError(f"{key}: {error or type(error).__name__}") from error
+            raise OSError(f"{key}: {str(error) or type(error).__name__}") from error
         if value is None and not key.endswith(_METADATA):
             self.missing.append(key)
             self.check(key)
@@ -79,7 +79,9 @@ class ZarrStore:
         """What the store says of each chunk's version, without reading the chunk."""
         array = zarr.open_array(self._store, path=variable, mode="r")
         spans = [
-            range(part.start // side, -(-part.stop // side)) if isinstance(part, slice) else [0]
+            range(part.start // side, -(-part.stop // side))
+            if isinstance(part, slice)
+            else [part // side]
             for part, side in zip(index, array.shards or array.chunks, strict=True)
         ]
         keys = [array.metadata.encode_chunk_key(place) for place in itertools.product(*spans)]

@@ -2,59 +2,67 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from xr_sof.cf.runs import split_members
-from xr_sof.errors import SofError
-from xr_sof.io.remote import StorageOptions
-from xr_sof.io.runs import EXCLUDED, map_offers, open_offer
+from xr_sof.cf.left_out import Fault
+from xr_sof.cf.members import split_members
+from xr_sof.io.opening import Opening, map_offers, try_offer
 from xr_sof.io.selection import Offer
-from xr_sof.reduce.plan import verdict
+from xr_sof.reduce.admission import verdict
 from xr_sof.reduce.windows import Window
 
-COLUMNS = ["run", "version", "grid", "years", "used", "blocks", "bytes", "note"]
+
+class Inspected(NamedTuple):
+    """One run. `bytes` counts decoded values; compressed files are smaller."""
+
+    model: str
+    run: str
+    version: str = ""
+    grid: str = ""
+    years: str = ""
+    n_years: int = 0
+    used: bool = False
+    blocks: int = 0
+    bytes: int = 0
+    note: str = ""
 
 
 def inspect_offers(
-    group: list[Offer],
-    window: Window,
-    *,
-    is_control: bool,
-    open_assets: bool,
-    storage_options: StorageOptions,
+    group: list[Offer], window: Window, *, is_control: bool, opening: Opening | None
 ) -> pd.DataFrame:
-    """A row per run. `bytes` counts decoded values; compressed files are smaller."""
+    """A row per run. Without `opening`, no asset is opened."""
 
-    def describe(offer: Offer) -> dict[str, object]:
+    def describe(offer: Offer) -> Inspected:
+        row = Inspected(offer.facets["source_id"], offer.name, note=offer.left_out)
+        if offer.left_out:
+            return row
         first = offer.candidates[0][0]
         others = sum(len(stage) - 1 for stage in offer.candidates)
-        row: dict[str, object] = dict.fromkeys(COLUMNS, "") | {
-            "run": offer.name,
-            "version": first.version,
-            "grid": first.grid_label,
-            "used": not offer.excluded,
-            "blocks": 0,
-            "bytes": 0,
-            "note": f"{others} other versions or grids" if others else "",
-        }
-        if offer.excluded:
-            return row | {"note": EXCLUDED}
-        if not open_assets:
-            return row
-        try:
-            (run,) = split_members(open_offer(offer, storage_options), offer.name, None)
-            starts, reason = verdict(run, window, is_control=is_control)
-        except SofError as error:
-            return row | {"used": False, "note": f"stops the analysis: {error}"}
-        row |= {"version": run.facets["version"], "grid": run.facets["grid_label"]}
-        row["years"] = run.time.span()
+        note = f"{others} other versions or grids" if others else ""
+        row = row._replace(version=first.version, grid=first.grid_label, note=note)
+        if opening is None:
+            return row._replace(used=True)
+        opened = try_offer(offer, opening)
+        if isinstance(opened, Fault):
+            return row._replace(note=opened.entry()["reason"])
+        (field,) = opened.data_vars.values()
+        # Only time matters here, so any space may count as features.
+        (run,) = split_members(opened, offer.name, None, [str(dim) for dim in field.dims[1:]])
+        starts, reason = verdict(run, window, is_control=is_control)
+        row = row._replace(
+            version=run.facets["version"],
+            grid=run.facets["grid_label"],
+            years=run.time.span(),
+            n_years=round(len(run.time.steps) / run.time.per_year),
+        )
         if reason:
-            return row | {"used": False, "note": reason}
-        share = 1 if is_control else np.isin(run.time.steps, window.needed(run.time)).mean()
-        return row | {
-            "blocks": len(starts) if is_control else 0,
-            "bytes": round(run.data.nbytes * share),
-        }
+            return row._replace(note=reason)
+        if is_control:
+            return row._replace(used=True, blocks=len(starts), bytes=run.data.nbytes)
+        share = np.isin(run.time.steps, window.needed(run.time)).mean()
+        return row._replace(used=True, bytes=round(run.data.nbytes * share))
 
-    return pd.DataFrame(list(map_offers(describe, group)), columns=COLUMNS)
+    return pd.DataFrame(list(map_offers(describe, group)), columns=Inspected._fields)

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
+import sys
 
+import xarray as xr
+from dask.utils import format_bytes
+
+from xr_sof.cf.left_out import brief
 from xr_sof.core.estimator import check_blocks
 from xr_sof.core.options import Options
 from xr_sof.core.sample import check_size
@@ -11,7 +16,18 @@ from xr_sof.errors import warn
 from xr_sof.execution import compute, has_cluster
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.run_record import left_out_in_advance, runs_of
-from xr_sof.reduce.plan import describe
+
+LONG_READ = 2**30  # bytes
+_NOTICE_KEY = "xr_sof_notice"
+
+
+def announce(problem: xr.Dataset, n_runs: int, n_bytes: int) -> None:
+    """Say what there is to read: now if that is much, or else with the progress bar."""
+    notice = f"To read: {n_runs} runs, {format_bytes(n_bytes)} before compression."
+    if n_bytes >= LONG_READ:
+        print(notice, file=sys.stderr)
+    else:
+        problem.encoding[_NOTICE_KEY] = notice
 
 
 def load(cases: Cases, options: Options, progress: bool) -> None:
@@ -20,9 +36,11 @@ def load(cases: Cases, options: Options, progress: bool) -> None:
     check_blocks(problem.sizes["block"], options)
     if all(variable.chunks is None for variable in problem.variables.values()):
         return
-    check_size(int(np.prod(cases.feature_shape)), problem.sizes["block"])
+    check_size(math.prod(cases.feature_shape), problem.sizes["block"])
+    if progress and _NOTICE_KEY in problem.encoding:
+        print(problem.encoding[_NOTICE_KEY], file=sys.stderr)
     known = len(left_out_in_advance(problem))
     cases.problem = compute(problem, "Reducing", progress)
     # Warnings that are raised on a worker do not always reach the user.
     if has_cluster() and (found := runs_of(cases)[1][known:]):
-        warn(f"Left out: {describe(found, 40)}.")
+        warn(f"Left out: {brief(found)}.")

@@ -13,7 +13,9 @@ from xr_sof.cf.units import of_anomalies
 from xr_sof.errors import known_keywords
 from xr_sof.formats import stamp, to_json
 from xr_sof.io.cache import Cache
-from xr_sof.reduce.assemble import DIMS, Layout
+from xr_sof.problem.loading import announce
+from xr_sof.reduce.findings import FINDINGS, Findings
+from xr_sof.reduce.layout import DIMS, Layout
 from xr_sof.reduce.options import (
     Box,
     Combination,
@@ -24,7 +26,8 @@ from xr_sof.reduce.options import (
     Years,
 )
 from xr_sof.reduce.pipeline import reduce_arrays
-from xr_sof.reduce.plan import Plan, cautions, make_plan
+from xr_sof.reduce.plan import Plan
+from xr_sof.reduce.planning import make_plan
 from xr_sof.reduce.screening import Status
 
 
@@ -32,7 +35,7 @@ from xr_sof.reduce.screening import Status
 def make_problem(
     obs: Data,
     forcings: Mapping[str, Runs],
-    control: Runs,
+    control: Runs | str,
     *,
     combine: Combination | None = None,
     weighting: Weighting = "model",
@@ -48,6 +51,9 @@ def make_problem(
     detrend: bool = True,
     variable: str | None = None,
     strict: bool = False,
+    features: str | Sequence[str] | None = None,
+    obs_variable: str | None = None,
+    on_error: str = "raise",
     cache: str | os.PathLike | None = None,
 ) -> xr.Dataset:
     """Reduce observations, forced runs and control runs, all in the same way.
@@ -56,9 +62,10 @@ def make_problem(
     `open_runs` gives, a list or dict of DataArrays or Datasets, or one with a member dimension.
 
     Args:
-        obs: Monthly or annual observations, on a latitude-longitude grid or as one series.
+        obs: Monthly or annual observations, on a latitude-longitude grid or as series.
         forcings: Names and their ensembles.
-        control: The ensemble of control runs.
+        control: The ensemble of control runs, or `"members"` to take the noise from the spread
+            of each model's forced runs.
         combine: The forcings to fit, as sums of ensembles: `{"ANT": ["GHG", "AER"]}` or
             `{"ANT": {"ALL": 1, "NAT": -1}}`. By default each ensemble is one.
         weighting: One vote per `"model"` or per `"run"`; or a dict by
@@ -78,6 +85,11 @@ def make_problem(
         detrend: Remove the control runs' linear drift.
         variable: Which variable to take from Datasets that hold several.
         strict: Refuse, rather than leave a run out with a warning.
+        features: Dimensions of data with no grid whose values are fitted jointly, such as regions,
+            stations, zonal bands or depths. Their labels must match, in any order.
+        obs_variable: The observations' variable, where its name differs from the runs'.
+        on_error: `"raise"` names every run that cannot be used, in one error. `"skip"` leaves
+            them out by name, and records why.
         cache: A folder that keeps runs from `open_runs` after regridding.
 
     Raises:
@@ -104,14 +116,35 @@ def make_problem(
     }
     attrs: dict[str, dict] = dict.fromkeys(("obs", "fingerprint", "member", "control"), units)
     attrs |= {"run_status": flags, "block_status": flags, "area": {"long_name": "observed area"}}
-    variables = {name: (dims, arrays[name], attrs.get(name, {})) for name, dims in DIMS.items()}
-    problem = xr.Dataset(variables, _coordinates(plan, layout), _attributes(plan))
-    asked_for = {
-        "region": plan.regions_listed,
-        "window": plan.windows_listed,
-        "box": plan.obs.grid is not None,
+    attrs_of_problem = _attributes(plan)
+    if not plan.is_lazy:
+        found = Findings.from_array(np.asarray(arrays[FINDINGS])).warnings
+        attrs_of_problem["warnings"] = to_json(plan.warnings + found)
+    variables = {
+        name: _with_features(plan, xr.Variable(dims, arrays[name], attrs.get(name, {})))
+        for name, dims in DIMS.items()
     }
-    return problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
+    coords = _coordinates(plan, layout) | {FINDINGS: ("record", arrays[FINDINGS])}
+    problem = xr.Dataset(variables, coords, attrs_of_problem)
+    asked_for = {"window": plan.windows_listed}
+    if plan.obs.features is None:
+        asked_for |= {"region": plan.regions_listed, "box": plan.obs.grid is not None}
+    problem = problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
+    if plan.is_lazy:
+        n_runs = len(plan.forced + plan.control)
+        announce(problem, n_runs, plan.bytes_to_read(whole_runs=cache is not None))
+    return problem
+
+
+def _with_features(plan: Plan, variable: xr.Variable) -> xr.Variable:
+    """The user's own dimensions in place of one region's boxes."""
+    if plan.obs.features is None or "region" not in variable.dims:
+        return variable
+    variable, sizes = variable.isel(region=0), plan.obs.features.sizes
+    if "box" not in variable.dims:
+        return variable
+    values = variable.data.reshape(*variable.shape[:-1], *sizes.values())
+    return xr.Variable((*variable.dims[:-1], *sizes), values, variable.attrs)
 
 
 def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
@@ -136,6 +169,9 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
         boxes = plan.boxes
         coords["lat"] = (("region", "box"), boxes.by_region(boxes.lat), {"units": "degrees_north"})
         coords["lon"] = (("region", "box"), boxes.by_region(boxes.lon), {"units": "degrees_east"})
+    if plan.obs.features is not None:
+        taken = {*coords, *DIMS, "source_id", FINDINGS}
+        coords |= {name: own for name, own in plan.obs.features.coords.items() if name not in taken}
     return coords
 
 
@@ -147,12 +183,13 @@ def _attributes(plan: Plan) -> dict[str, object]:
     return {
         **stamp("problem"),
         "years_per_mean": plan.options.years_per_mean,
+        "features": to_json(plan.options.feature_dims),
         "variable": plan.forced[0].run.variable,
         "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),
         "runs_left_out": to_json(plan.left_out),
-        "warnings": to_json(cautions(plan)),
+        "warnings": to_json(plan.warnings),
         "inputs": to_json(assets),
         **({SYNTHETIC_KEY: "yes"} if any(run.synthetic for run in runs) else {}),
     }

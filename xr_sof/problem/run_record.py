@@ -1,4 +1,4 @@
-"""The record of which runs a problem uses, as it is kept in attributes."""
+"""A problem's record of the runs that it uses and leaves out, and of its warnings."""
 
 from __future__ import annotations
 
@@ -12,9 +12,22 @@ from xr_sof.io.selection import as_list
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.regression import Case
 from xr_sof.reduce.ensembles import make_signals
+from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.screening import CONTROL, left_out_entries
 
 _RECORD = {"run_name", "run_ensemble", "run_status", "run_weight", "block_run", "block_status"}
+
+
+def _findings(problem: xr.Dataset) -> Findings:
+    if FINDINGS not in problem.variables:
+        return Findings()
+    return Findings.from_array(problem.variables[FINDINGS].values)
+
+
+def warnings_of(problem: xr.Dataset) -> list[str]:
+    """All that was assumed, mended or doubted while the problem was made."""
+    in_advance = json.loads(problem.attrs.get("warnings", "[]"))
+    return list(dict.fromkeys(in_advance + _findings(problem).warnings))
 
 
 def left_out_in_advance(problem: xr.Dataset) -> list[dict[str, str]]:
@@ -45,7 +58,11 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
             if case.has("window_end"):
                 entry["period"] = f"{case.get('window_start')}-{case.get('window_end')}"
             found[tuple(entry.values())] = entry
-    left_out = [*left_out_in_advance(cases.problem), *found.values()]
+    left_out = [
+        *left_out_in_advance(cases.problem),
+        *_findings(cases.problem).faulty,
+        *found.values(),
+    ]
     return {ensemble: list(names) for ensemble, names in used.items()}, left_out
 
 

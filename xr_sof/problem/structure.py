@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -21,7 +23,9 @@ class Structure:
                 problem = _restore_dim(problem, dim)
         self.problem = problem
         # In a problem made by hand, every dimension of obs counts features.
-        self._ours = ("region", "window") if VERSION_KEY in problem.attrs else ()
+        ours = ("region", "window") if VERSION_KEY in problem.attrs else ()
+        features = json.loads(problem.attrs.get("features", "[]"))
+        self._ours = [dim for dim in ours if dim not in features]
         self._split = [dim for dim in self._ours if dim in problem.dims]
         self._check_variables()
         dims = [str(dim) for dim in problem.variables["obs"].dims if dim not in self._split]

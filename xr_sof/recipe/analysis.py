@@ -39,7 +39,7 @@ def reduce_groups(
     return make_problem(
         obs,
         forcings,
-        ensembles[settings.control],
+        ensembles.get(settings.control, settings.control),  # a group, or else "members"
         combine=settings.combine,
         weighting=settings.weighting or "model",
         period=settings.periods or timerange,

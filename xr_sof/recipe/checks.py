@@ -25,7 +25,7 @@ from xr_sof.recipe.schema import (
     parse,
     refusal,
 )
-from xr_sof.reduce.options import DEFAULT_PERIOD
+from xr_sof.reduce.options import DEFAULT_PERIOD, MEMBERS
 
 
 def shipped_recipes() -> dict[str, Path]:
@@ -62,6 +62,8 @@ def shared_settings(
     """The preprocessor and the time range of a diagnostic's variable groups."""
     groups = [group for name, group in diagnostic.variables.items() if name != control]
     preprocessor = recipe.preprocessors.get(groups[0].preprocessor or "", Preprocessor())
+    on_error = preprocessor.on_error or recipe.sources.on_error
+    preprocessor = preprocessor.model_copy(update={"on_error": on_error})
     return preprocessor, groups[0].timerange or list(DEFAULT_PERIOD)
 
 
@@ -80,7 +82,7 @@ def _check_diagnostic(
                 )
             )
             continue
-        for key in ("preprocessor", "short_name"):
+        for key in ("preprocessor", "short_name", "select"):
             if getattr(group, key) != getattr(first, key):
                 faults.append(((*at, key), f"All groups of a diagnostic need the same {key}."))
         datasets = [*recipe.datasets, *diagnostic.additional_datasets, *group.additional_datasets]
@@ -111,7 +113,7 @@ def _check_script(
         check_attributable(script, list((script.periods or {}).values()), 1, here, faults)
         return
     forced = [name for name in groups if name != script.control]
-    if script.control not in groups or not forced:
+    if script.control not in (*groups, MEMBERS) or not forced:
         text = f"It needs a `problem`, or forced variable groups and one named {script.control!r}"
         faults.append(((*here, "control"), f"{text}; the groups are: {listing(groups)}."))
         return

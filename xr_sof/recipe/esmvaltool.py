@@ -6,15 +6,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
 import yaml
 
+from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import OptionError, listing
 from xr_sof.execution import scheduled
-from xr_sof.io.assets import open_asset
 from xr_sof.io.observations import open_observations
-from xr_sof.io.selection import as_list
-from xr_sof.io.stitching import stitch
+from xr_sof.io.opening import Opening, open_offers
+from xr_sof.io.selection import Candidate, Offer, as_list
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_analysis, check_preprocessor
 from xr_sof.recipe.document import Document
@@ -22,7 +21,9 @@ from xr_sof.recipe.provenance import write_provenance
 from xr_sof.recipe.report.page import write_report
 from xr_sof.recipe.schema import Documentation, EsmvaltoolScript, parse, refusal
 from xr_sof.recipe.tasks import Task, recording
+from xr_sof.reduce.options import MEMBERS
 
+_FACETS = {"source_id": "dataset", "experiment_id": "exp", "member_id": "ensemble"}
 _OWN_KEYS_OF_ESMVALTOOL = {
     *("recipe", "version", "run_dir", "plot_dir", "work_dir", "output_file_type", "log_level"),
     *("auxiliary_data_dir", "input_files", "scheduler_address", "themes", "realms", "ancestors"),
@@ -48,9 +49,7 @@ def run_script(settings_path: Path) -> None:
     task = Task(run_dir.parent.name, run_dir.name, "")
     with scheduled(address, None) if address else nullcontext(), recording(task):
         obs = open_observations(*groups.pop(settings.observations))
-        ensembles = {
-            name: [_open(*item) for item in files.items()] for name, files in groups.items()
-        }
+        ensembles = _open_groups(groups, Opening(on_error=settings.reduction.on_error or "raise"))
         problem = reduce_groups(obs, ensembles, settings, settings.reduction, timerange)
         formats = tuple({"png": None, given.get("output_file_type", "png"): None})
         task.outcome = analyse(
@@ -81,7 +80,7 @@ def _check(
     """Refuse bad settings before any data are read; return the observations' years."""
     faults = Faults()
     for key, name in (("observations", settings.observations), ("control", settings.control)):
-        if name not in groups:
+        if name not in groups and (key, name) != ("control", MEMBERS):
             faults.append(((key,), f"No variable group is named {name!r}, only {listing(groups)}."))
     if not faults and len(observed := groups[settings.observations]) != 1:
         faults.append((("observations",), f"The group needs one dataset, not {len(observed)}."))
@@ -97,8 +96,20 @@ def _check(
     return timerange
 
 
-def _open(path: str, facets: dict[str, Any]) -> xr.Dataset:
-    keys = {"source_id": "dataset", "experiment_id": "exp", "member_id": "ensemble"}
-    ours = {facet: "-".join(as_list(facets[key])) for facet, key in keys.items() if key in facets}
-    name = " ".join(ours.values())
-    return stitch([[open_asset(path, "netcdf", name, facets["short_name"], None)]], name, ours)
+def _open_groups(groups: dict[str, dict[str, Any]], opening: Opening) -> dict[str, Ensemble]:
+    """As from a catalog, so that of one run on two grids only one is used."""
+    offers: dict[str, list[Offer]] = {}
+    for name, files in groups.items():
+        by_run: dict[tuple[str, ...], Offer] = {}
+        for path, facets in files.items():
+            ours = {
+                key: "-".join(as_list(facets.get(theirs, ""))) for key, theirs in _FACETS.items()
+            }
+            if driver := facets.get("driver"):
+                ours["source_id"] = f"{driver}+{ours['source_id']}"
+            key = (*ours.values(), str(facets.get("sub_experiment")))
+            offer = by_run.setdefault(key, Offer(ours, facets["short_name"], [[]]))
+            offer.candidates[0].append(Candidate("", facets.get("grid", ""), [(path, "netcdf")]))
+            offer.candidates[0].sort(key=lambda candidate: candidate.grid_label)
+        offers[name] = list(by_run.values())
+    return open_offers(offers, opening)

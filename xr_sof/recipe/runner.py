@@ -63,11 +63,12 @@ class Runner:
             ancestors = [script.problem]
             _check_forcings(script, problem)
         else:
-            obs = self._archive.observations
-            ensembles = self._opened[task.diagnostic] = self._archive.ensembles(
-                self._recipe, diagnostic
-            )
+            obs = self._archive.observed(diagnostic)
             preprocessor, timerange = shared_settings(self._recipe, diagnostic, script.control)
+            ensembles = self._archive.ensembles(
+                self._recipe, diagnostic, preprocessor.on_error or "raise"
+            )
+            self._opened[task.diagnostic] = ensembles
             problem = reduce_groups(obs, ensembles, script, preprocessor, timerange, self._cache)
             runs = itertools.chain(*ensembles.values())
             ancestors = [

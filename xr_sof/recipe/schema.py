@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -78,6 +78,7 @@ class Sources(Section):
     column: str | None = None
     exclude: list[str] = []
     storage_options: dict[str, Any] | None = None
+    on_error: Literal["raise", "skip"] | None = None
 
 
 class Facets(Section):
@@ -97,6 +98,7 @@ class Variable(Facets):
     short_name: str
     timerange: Years | None = None
     preprocessor: str | None = None
+    select: dict[str, float | str] | None = None
     additional_datasets: list[DatasetEntry] = []
 
 
@@ -111,6 +113,9 @@ class Preprocessor(Section):
     min_years: int | None = None
     detrend: bool = True
     strict: bool = False
+    features: Texts | None = None
+    obs_variable: str | None = None
+    on_error: Literal["raise", "skip"] | None = None
 
 
 class Fit(Section):

@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof import datasets
+from xr_sof.cf.metadata import select_levels
 from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import DataError, OptionError, ReadError, listing
 from xr_sof.io.catalog import asset_table, public_catalogs
 from xr_sof.io.observations import open_observations
-from xr_sof.io.runs import open_offers
+from xr_sof.io.opening import Opening, open_offers
 from xr_sof.io.selection import Offer, expand_members, offers
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe, Sources, Variable
 
@@ -88,21 +89,31 @@ class Archive:
             return datasets.hadcrut5()
         return open_observations(str(self._sources.observations), column=self._sources.column)
 
+    def observed(self, diagnostic: Diagnostic) -> xr.Dataset:
+        """At the runs' level, if the observations have several."""
+        obs, select = self.observations, next(iter(diagnostic.variables.values())).select or {}
+        own = {name: value for name, value in select.items() if name in obs.dims}
+        return obs.isel(select_levels(obs, own, "The observations")) if own else obs
+
     @cached_property
     def _table(self) -> pd.DataFrame:
         return asset_table(str(self._sources.catalog), self._sources.storage_options)
 
-    def ensembles(self, recipe: Recipe, diagnostic: Diagnostic) -> dict[str, Ensemble]:
+    def ensembles(
+        self, recipe: Recipe, diagnostic: Diagnostic, on_error: str
+    ) -> dict[str, Ensemble]:
         shared = [*recipe.datasets, *diagnostic.additional_datasets]
         chosen = {
             name: self._choose(name, group, [*shared, *group.additional_datasets])
             for name, group in diagnostic.variables.items()
         }
-        for name, group in chosen.items():
-            if repr(group) not in self._opened:
-                options = self._sources.storage_options
-                self._opened[repr(group)] = open_offers(name, group, options, self._progress)
-        return {name: self._opened[repr(group)] for name, group in chosen.items()}
+        select = next(iter(diagnostic.variables.values())).select
+        opening = Opening(self._sources.storage_options, select, on_error, self._progress)
+        keys = {name: repr((group, select, on_error)) for name, group in chosen.items()}
+        new = {name: group for name, group in chosen.items() if keys[name] not in self._opened}
+        for name, ensemble in open_offers(new, opening).items():
+            self._opened[keys[name]] = ensemble
+        return {name: self._opened[key] for name, key in keys.items()}
 
     def _choose(self, name: str, group: Variable, entries: list[DatasetEntry]) -> list[Offer]:
         chosen: dict[str, Offer] = {}

@@ -2,157 +2,182 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.errors import DataError
-from xr_sof.reduce.ensembles import Signal
+from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, report_left_out
+from xr_sof.errors import DataError, listing, warn
+from xr_sof.reduce.findings import FINDINGS, Findings
+from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.plan import Plan, Use, describe, report_left_out
-from xr_sof.reduce.regions import Boxes
-from xr_sof.reduce.screening import Status, left_out_entries, screen, size
+from xr_sof.reduce.screening import CONTROL, Status, left_out_entries, screen, size
 from xr_sof.reduce.sweep import Reduced
 
-# Every array has all its dimensions here; those that were not asked for are dropped afterwards.
-DIMS = {
-    "obs": ("region", "window", "period", "box"),
-    "area": ("region", "window", "period", "box"),
-    "fingerprint": ("region", "window", "forcing", "period", "box"),
-    "member": ("region", "window", "run", "period", "box"),
-    "control": ("region", "block", "period", "box"),
-    "dropped_obs": ("region", "window", "box"),
-    "dropped_area": ("region", "window", "box"),
-    "dropped_fingerprint": ("region", "window", "forcing", "box"),
-    "n_runs": ("window", "forcing"),
-    "run_weight": ("window", "forcing", "run"),
-    "run_status": ("window", "run"),
-    "block_status": ("window", "block"),
-}
+Outcomes = list[Reduced | Fault]
 
 
-@dataclass(frozen=True)
-class Labels:
-    name: Array
-    model: Array
-    ensemble: Array
-    scale: Array
-    window: Array  # blocks only
+class Stack(NamedTuple):
+    """The runs, or the control blocks, of one window."""
+
+    values: Array  # (run, mean, box)
+    status: Array
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The plan without its data, so that it can travel to a worker."""
+class Review:
+    """Screens each window's runs, and gathers all that is wrong before anything is raised."""
 
-    periods: Array
-    rows: list[Array]  # where each window's means go among `periods`
-    kept: list[Array]  # which of each window's means are features
-    boxes: Boxes
-    signals: list[Signal]
-    runs: Labels
-    blocks: Labels
-    strict: bool
+    def __init__(self, layout: Layout, forced: Outcomes, control: Outcomes) -> None:
+        self._layout, self._forced, self._control = layout, forced, control
+        self.faults: dict[tuple[str, str], Fault] = {}
+        self.copies: list[tuple[str, str]] = []
+        self.notes: list[tuple[str, str]] = []
+        ensembles = layout.runs.ensemble.tolist() + [CONTROL] * len(control)
+        names = layout.runs.name.tolist() + layout.control_names
+        for ensemble, name, outcome in zip(ensembles, names, forced + control, strict=True):
+            if isinstance(outcome, Fault):
+                self.faults[ensemble, name] = outcome
+            else:
+                self.notes += [(name, note) for note in outcome.notes]
 
-    @classmethod
-    def of(cls, plan: Plan) -> Layout:
-        def labels(uses: list[tuple[Use, int]]) -> Labels:
-            rows = [(u.run.name, u.run.model, u.ensemble, u.scale, window) for u, window in uses]
-            return Labels(*map(np.array, zip(*rows, strict=True)))
+    def members(self, window: int, obs: Array) -> Stack:
+        runs = self._layout.runs
+        values = np.full((len(runs.name), *obs.shape), np.nan)
+        status = np.full(len(runs.name), Status.FAULTY, np.int8)
+        for ensemble in dict.fromkeys(runs.ensemble.tolist()):
+            features = {}
+            for index in np.flatnonzero(runs.ensemble == ensemble).tolist():
+                outcome = self._forced[index]
+                if isinstance(outcome, Reduced) and outcome.stretches[window]:
+                    features[index] = outcome.stretches[window][0]
+                elif isinstance(outcome, Reduced):
+                    status[index] = Status.NOT_IN_PERIOD
+            self._screen(ensemble, features, runs, obs, Stack(values, status))
+        return Stack(values, status)
 
-        periods = np.unique(np.concatenate([window.last_years for window in plan.windows]))
-        rows = [np.searchsorted(periods, window.last_years) for window in plan.windows]
-        runs = labels([(use, 0) for use in plan.forced])
-        blocks = labels(
-            [(use, w) for w in range(len(rows)) for use in plan.control for _ in use.starts[w]]
-        )
-        return cls(
-            periods,
-            rows,
-            [w.kept for w in plan.windows],
-            plan.boxes,
-            plan.signals,
-            runs,
-            blocks,
-            plan.options.strict,
-        )
+    def blocks(self, window: int, obs: Array) -> Stack:
+        """Those of other windows are not in its period."""
+        labels = self._layout.blocks
+        values = np.full((len(labels.name), *obs.shape), np.nan)
+        status = np.where(labels.window == window, Status.FAULTY, Status.NOT_IN_PERIOD)
+        features: dict[int, Array | None] = {}
+        for name, outcome in zip(self._layout.control_names, self._control, strict=True):
+            if isinstance(outcome, Reduced):
+                own = np.flatnonzero((labels.window == window) & (labels.name == name))
+                features.update(zip(own.tolist(), outcome.stretches[window], strict=True))
+        self._screen(CONTROL, features, labels, obs, Stack(values, status))
+        return Stack(values, status)
 
-    def shapes(self) -> dict[str, tuple[tuple[int, ...], type]]:
-        sizes = {
-            "region": len(self.boxes.counts),
-            "window": len(self.rows),
-            "period": len(self.periods),
-            "box": max(self.boxes.counts),
-            "forcing": len(self.signals),
-            "run": len(self.runs.name),
-            "block": len(self.blocks.name),
-        }
-        return {
-            name: (tuple(sizes[dim] for dim in dims), np.int8 if "status" in name else float)
-            for name, dims in DIMS.items()
-        }
+    def _screen(
+        self,
+        ensemble: str,
+        features: dict[int, Array | None],
+        labels: Labels,
+        obs: Array,
+        into: Stack,
+    ) -> None:
+        for index, values in features.items():
+            if values is not None:
+                into.values[index] = values * labels.scale[index]
+        scaled = [None if values is None else into.values[i] for i, values in features.items()]
+        chosen = np.array(list(features), int)
+        screened = screen(scaled, labels.name[chosen].tolist(), size(obs))
+        into.status[chosen] = screened.status
+        self.copies += screened.copies
+        self.faults |= {(ensemble, fault.run): fault for fault in screened.faults}
+
+    def findings(self, means: list[Means]) -> Findings:
+        warnings = [message for of_window in means for message in of_window.warnings]
+        warnings += grouped_notes(self.notes)
+        if self.copies:
+            pairs = [
+                f"{copy} has values identical to those of {first}" for copy, first in self.copies
+            ]
+            warnings.append(f"{listing(dict.fromkeys(pairs), 4)}.")
+        faulty = [{"ensemble": key[0], **fault.entry()} for key, fault in self.faults.items()]
+        return Findings(list(dict.fromkeys(warnings)), faulty)
 
 
 def assemble(
-    means: list[Means], forced: list[Reduced], control: list[Reduced], _: object, *, layout: Layout
+    means: list[Means], forced: Outcomes, control: Outcomes, _: object, *, layout: Layout
 ) -> dict[str, Array]:
     """The last input only makes the cache complete."""
-    out: dict[str, Array] = {
-        name: np.full(shape, np.nan if dtype is float else Status.NOT_IN_PERIOD, dtype)
-        for name, (shape, dtype) in layout.shapes().items()
-    }
-    runs, by_region = layout.runs, layout.boxes.by_region
-    for w, (rows, kept) in enumerate(zip(layout.rows, layout.kept, strict=True)):
-        obs = means[w].obs
-        blocks = np.flatnonzero(layout.blocks.window == w)
-        features = [block for run in control for block in run[w]]
-        values, status = _screened(features, layout.blocks, blocks, obs, layout.strict)
-        out["block_status"][w, blocks] = status
-        out["control"][:, blocks[:, None], rows] = by_region(values[:, kept])
+    review = Review(layout, forced, control)
+    members = [review.members(w, of_window.obs) for w, of_window in enumerate(means)]
+    if control:
+        blocks = [review.blocks(w, of_window.obs) for w, of_window in enumerate(means)]
+    else:
+        blocks = [_contrasts(stack, layout, w) for w, stack in enumerate(members)]
+    if layout.on_error == "raise" and (layout.faults or review.faults):
+        raise refusal([*layout.faults, *review.faults.values()])
 
-        members, run_status = np.full((len(runs.name), *obs.shape), np.nan), out["run_status"][w]
-        for ensemble in dict.fromkeys(runs.ensemble.tolist()):
-            chosen = np.flatnonzero((runs.ensemble == ensemble) & [bool(run[w]) for run in forced])
-            features = [forced[index][w][0] for index in chosen]
-            values, status = _screened(features, runs, chosen, obs, layout.strict)
-            members[chosen], run_status[chosen] = values, status
-
-        usable = run_status == Status.USED
-        weights = np.array(
-            [s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals]
-        )
-        unpaired = usable & ~weights.any(0)
-        run_status[unpaired] = Status.NO_PARTNER
-        for ensemble in dict.fromkeys(runs.ensemble[unpaired].tolist()):
-            lone = unpaired & (runs.ensemble == ensemble)
-            report_left_out(
-                ensemble,
-                left_out_entries(ensemble, runs.name[lone], run_status[lone]),
-                layout.strict,
-            )
-        fingerprints = np.tensordot(weights[:, usable], members[usable], 1)
-        out["member"][:, w][:, :, rows] = by_region(members[:, kept])
-        for name, values in (("obs", obs), ("area", means[w].area), ("fingerprint", fingerprints)):
-            out[name][:, w][..., rows, :] = by_region(values[..., kept, :])
-            if not kept.all():
-                out[f"dropped_{name}"][:, w] = by_region(values[..., kept.argmin(), :])
-        out["run_weight"][w], out["n_runs"][w] = weights, 1 / (weights**2).sum(1)
+    findings, shapes = review.findings(means), layout.shapes()
+    out = {FINDINGS: findings.to_array(np.dtype(shapes.pop(FINDINGS)[1]))}
+    for name, (shape, dtype) in shapes.items():
+        out[name] = np.full(shape, np.nan if dtype is float else Status.NOT_IN_PERIOD, dtype)
+    left_out = list(findings.faulty)
+    for window, stacks in enumerate(zip(members, blocks, strict=True)):
+        _require_runs(*stacks, layout, findings.faulty)
+        _lay_out(out, window, means[window], *stacks, layout)
+        left_out += _left_out(*stacks, layout)
+    for ensemble in dict.fromkeys(entry["ensemble"] for entry in left_out):
+        report_left_out(ensemble, [e for e in left_out if e["ensemble"] == ensemble], layout.strict)
+    for message in findings.warnings:
+        warn(message)
     return out
 
 
-def _screened(
-    features: list[Array | None], labels: Labels, index: Array, obs: Array, strict: bool
-) -> tuple[Array, Array]:
-    names, ensemble = labels.name[index], str(labels.ensemble[index[0]])
-    scaled = [
-        None if f is None else f * s for f, s in zip(features, labels.scale[index], strict=True)
-    ]
-    status = screen(scaled, names.tolist(), size(obs))
-    left_out = left_out_entries(ensemble, names, status)
-    if status.all():
-        raise DataError(
-            f"No run of {ensemble!r} can be used: {describe(left_out, 5)}. Fill the NaN, or "
-            "choose a period without them."
+def _contrasts(members: Stack, layout: Layout, window: int) -> Stack:
+    """Helmert's n - 1 orthonormal contrasts of each model's n runs: noise without the response."""
+    runs, labels = layout.runs, layout.blocks
+    values = np.full((len(labels.name), *members.values.shape[1:]), np.nan)
+    status = np.full(len(labels.name), Status.NOT_IN_PERIOD, np.int8)
+    for ensemble, model in dict.fromkeys(zip(labels.ensemble, labels.model, strict=True)):
+        is_own = (runs.ensemble == ensemble) & (runs.model == model)
+        group = members.values[is_own & (members.status == Status.USED)]
+        is_slot = (
+            (labels.ensemble == ensemble) & (labels.model == model) & (labels.window == window)
         )
-    report_left_out(ensemble, left_out, strict)
-    return np.stack([np.full(obs.shape, np.nan) if f is None else f for f in scaled]), status
+        sums = group.cumsum(0)
+        for k, slot in zip(range(1, len(group)), np.flatnonzero(is_slot), strict=False):
+            values[slot] = (sums[k - 1] - k * group[k]) / np.sqrt(k * (k + 1))
+            status[slot] = Status.USED
+    return Stack(values, status)
+
+
+def _left_out(members: Stack, blocks: Stack, layout: Layout) -> list[Entry]:
+    entries = left_out_entries(layout.runs.ensemble, layout.runs.name, members.status)
+    return entries + left_out_entries(CONTROL, layout.blocks.name, blocks.status)
+
+
+def _require_runs(members: Stack, blocks: Stack, layout: Layout, faulty: list[Entry]) -> None:
+    ensembles = layout.runs.ensemble
+    statuses = {name: members.status[ensembles == name] for name in ensembles.tolist()}
+    for ensemble, status in (statuses | {CONTROL: blocks.status}).items():
+        if not (status == Status.USED).any():
+            entries = faulty + _left_out(members, blocks, layout)
+            own = [entry for entry in entries if entry["ensemble"] == ensemble]
+            details = [entry["detail"] for entry in own if "detail" in entry]
+            remedy = details[0] if details else "Fill the NaN, or choose a period without them."
+            raise DataError(f"No run of {ensemble!r} can be used: {brief(own)}. {remedy}")
+
+
+def _lay_out(
+    out: dict[str, Array], window: int, means: Means, members: Stack, blocks: Stack, layout: Layout
+) -> None:
+    rows, kept, by_region = layout.rows[window], layout.kept[window], layout.boxes.by_region
+    runs, usable = layout.runs, members.status == Status.USED
+    weights = np.array([s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals])
+    members.status[usable & ~weights.any(0)] = Status.NO_PARTNER
+    fingerprints = np.tensordot(weights[:, usable], members.values[usable], 1)
+
+    own = np.flatnonzero(layout.blocks.window == window)
+    out["control"][:, own[:, None], rows] = by_region(blocks.values[own][:, kept])
+    out["member"][:, window][:, :, rows] = by_region(members.values[:, kept])
+    for name, values in (("obs", means.obs), ("area", means.area), ("fingerprint", fingerprints)):
+        out[name][:, window][..., rows, :] = by_region(values[..., kept, :])
+        if not kept.all():
+            out[f"dropped_{name}"][:, window] = by_region(values[..., kept.argmin(), :])
+    out["run_status"][window], out["block_status"][window] = members.status, blocks.status
+    out["run_weight"][window], out["n_runs"][window] = weights, 1 / (weights**2).sum(1)

@@ -13,6 +13,7 @@ import dask.array as da
 import dask.local
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import DTypeLike
 
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid
@@ -38,6 +39,12 @@ class Graph:
         self._tasks[key] = (partial(function, **constants), *inputs)
         return key
 
+    def add_for(
+        self, run: Run, name: str, task: Callable, *inputs: object, **constants: object
+    ) -> Key:
+        """A task whose failure is that of one run."""
+        return self.add(name, partial(tasks.or_fault, run.name, task), *inputs, **constants)
+
     def chunks_of(self, array: da.Array) -> tuple[list[int], list[Key]]:
         """The edges and keys of the array's chunks, once each holds whole fields."""
         whole_fields = dict.fromkeys(range(1, array.ndim), -1)
@@ -52,7 +59,9 @@ class Graph:
         """Run a graph that has no dask inputs, in this thread."""
         return dask.local.get_sync(self._tasks, key)
 
-    def arrays(self, key: Key, layout: dict[str, tuple[tuple[int, ...], type]]) -> dict[str, Any]:
+    def arrays(
+        self, key: Key, layout: dict[str, tuple[tuple[int, ...], DTypeLike]]
+    ) -> dict[str, Any]:
         """Lazy arrays for the entries of the dict that task `key` returns."""
         names = {field: f"sof-{field}-{self._token}" for field in layout}
         shared = f"sof-reduce-{self._token}"
@@ -85,7 +94,7 @@ def read_pieces(
     graph: Graph, run: Run, needed: Array, target: Grid | None, cache: Store | None
 ) -> Located:
     """Tasks that regrid the stretches of the run that hold `needed` steps."""
-    steps, regridder = run.time.steps, Regridder(run.name, run.grid, target)
+    steps, regridder = run.time.steps, Regridder.of(run, target)
     wanted = np.isin(steps, needed)
     chunks: list[Key] = []
     if run.reader is not None:
@@ -107,12 +116,18 @@ def read_pieces(
         held = steps[rows]
         if run.reader is not None:
             read = regridder.from_reader
-            key = graph.add("read", read, reader=run.reader, rows=rows, steps=held, cache=cache)
+            key = graph.add_for(
+                run, "read", read, reader=run.reader, rows=rows, steps=held, cache=cache
+            )
         elif chunks:
             rows = slice(rows.start - start, rows.stop - start)
-            key = graph.add("regrid", regridder.from_array, chunks[index], steps=held, rows=rows)
+            key = graph.add_for(
+                run, "regrid", regridder.from_array, chunks[index], steps=held, rows=rows
+            )
         else:
-            key = graph.add("regrid", regridder.from_array, fields=run.data[rows], steps=held)
+            key = graph.add_for(
+                run, "regrid", regridder.from_array, fields=run.data[rows], steps=held
+            )
         if len(used):
             located.append((held, key))
         else:
@@ -129,8 +144,8 @@ def _without_repeats(graph: Graph, located: Located, run: Run) -> Located:
         if len(new):
             seen = np.union1d(seen, new)
             inputs = [located[index][1] for index in holding(located, new)]
-            key = graph.add(
-                "merge", tasks.merge_repeats, inputs, steps=new, time=run.time, label=run.name
+            key = graph.add_for(
+                run, "merge", tasks.merge_repeats, inputs, steps=new, time=run.time, label=run.name
             )
             merged.append((new, key))
     return merged

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.cf.grids import Grid
-from xr_sof.errors import DataError, warn
+from xr_sof.errors import DataError
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes
 from xr_sof.reduce.windows import Window
@@ -16,9 +17,17 @@ class Means:
     """The linear map from (year, month, cell) to (mean, box) that the observations' gaps define."""
 
     def __init__(
-        self, obs: Array, *, window: Window, boxes: Boxes, grid: Grid | None, options: Reduction
+        self,
+        obs: Array,
+        *,
+        window: Window,
+        boxes: Boxes,
+        place: Callable[[int], str],
+        options: Reduction,
     ) -> None:
-        self._window, self._grid, self._boxes = window, grid, boxes.areas
+        """`place` says where a cell is, for messages."""
+        self._window, self._place, self._boxes = window, place, boxes.areas
+        self.warnings: list[str] = []
         seen = ~np.isnan(obs) & (boxes.areas.sum(axis=0) > 0)
         in_baseline, mask = seen[window.baseline], seen[window.period].copy()
         if options.obs_is_anomaly:
@@ -61,11 +70,10 @@ class Means:
         if (needed & gaps.all(-1, keepdims=True)).any():
             return None
         year, _, cell = np.argwhere(needed & gaps)[0]
-        lat, lon = self._grid.centres() if self._grid else ([np.nan], [np.nan])
         raise DataError(
             f"{label} has NaN, or no grid cell, where the observations have a value or their "
-            f"baseline needs one (first in year {first_year + year} at latitude {lat[cell]:g}, "
-            f"longitude {lon[cell]:g}). Set the observations to NaN there, or leave the run out."
+            f"baseline needs one (first in year {first_year + year} at {self._place(cell)}). "
+            "Set the observations to NaN there, or leave the run out."
         )
 
     def _by_mean(self, annual: Array) -> Array:
@@ -86,7 +94,7 @@ class Means:
         if weight.sum((1, 2)).all() and len(baseline) >= 10:
             series = (np.where(seen, baseline, 0) * weight).sum((1, 2)) / weight.sum((1, 2))
             if abs(series.mean()) > series.std():
-                warn(
+                self.warnings.append(
                     f"obs_is_anomaly=True, but the observations average {series.mean():.3g} over "
                     f"the baseline {tuple(options.baseline)}, not 0. Set baseline to the years "
                     "they are relative to, or pass obs_is_anomaly=False."

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     import shapely
 
 WEIGHTINGS = ("model", "run")
+ON_ERROR = ("raise", "skip")
+MEMBERS = "members"  # as the control
+_OWN_DIMS = ("forcing", "period", "window", "run", "block", "record", "year", "realization")
 DEFAULT_PERIOD = (1951, 2020)
 
 Years = tuple[int, int]
@@ -45,6 +48,9 @@ class Reduction:
     detrend: bool = True
     variable: str | None = None
     strict: bool = False
+    features: str | Sequence[str] | None = None
+    obs_variable: str | None = None
+    on_error: str = "raise"
 
     def __post_init__(self) -> None:
         year_range(self.baseline, "baseline")
@@ -62,10 +68,31 @@ class Reduction:
                 raise invalid(name, value, f"a whole number from 1 to {most}")
         if self.box not in (None, "mean") and not _is_box(self.box):
             raise invalid("box", self.box, "(degrees of longitude, degrees of latitude) or 'mean'")
+        if self.on_error not in ON_ERROR:
+            raise OptionError(unknown("on_error", self.on_error, ON_ERROR))
+        self._check_features()
         rules = self.weighting.values() if isinstance(self.weighting, Mapping) else [self.weighting]
         for rule in rules:
             if rule not in WEIGHTINGS:
                 raise OptionError(unknown("weighting", rule, WEIGHTINGS))
+
+    def _check_features(self) -> None:
+        if self.features is None:
+            return
+        dims = self.feature_dims if isinstance(self.features, str | list | tuple) else ()
+        if not (dims and all(isinstance(dim, str) for dim in dims) and len(set(dims)) == len(dims)):
+            raise invalid("features", self.features, "a dimension's name, or a list of them")
+        if taken := [dim for dim in dims if dim in _OWN_DIMS]:
+            raise OptionError(f"features={taken[0]!r} is a name that a problem needs. Rename it.")
+        if self.region is not None or self.box is not None:
+            raise OptionError(
+                f"features={self.features!r} is for data with no grid, so it cannot go with "
+                "region=... or box=.... Select the values that you want with .sel instead."
+            )
+
+    @property
+    def feature_dims(self) -> tuple[str, ...]:
+        return (self.features,) if isinstance(self.features, str) else tuple(self.features or ())
 
     @classmethod
     def among(cls, keywords: Mapping[str, object]) -> Reduction:

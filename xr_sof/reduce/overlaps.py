@@ -44,9 +44,9 @@ def weights(source: Grid, target: Grid) -> Average:
     else:
         across, along = _by_axis(source, target)
         # The edge of a regional run must not stand for a cell that it barely reaches.
-        covered = np.outer(across.sum(axis=1), along.sum(axis=1)).ravel() / target.cell_areas()
+        covered = np.outer(across.sum(axis=1), along.sum(axis=1)).ravel()
         within_rows = Sparse(kron(eye_array(len(target.lat)), _normalised(along), "csr"))
-        average = Average(_normalised(across), within_rows, covered < 0.49)
+        average = Average(_normalised(across), within_rows, covered <= 0.49 * target.cell_areas())
     if average.empty.all():
         raise DataError("it covers no grid cell of the observations by half or more")
     return average
@@ -92,17 +92,18 @@ def _by_centre(source: Grid, target: Grid) -> Sparse:
     from scipy.spatial import KDTree
 
     areas, target_areas = source.cell_areas(), target.cell_areas()
-    if target.averaged is None and np.median(areas) > np.median(target_areas):
+    placed = np.flatnonzero(areas > 0)
+    if target.averaged is None and np.median(areas[placed]) > np.median(target_areas):
         raise DataError(
             "its grid is curvilinear or unstructured and coarser than the observations' "
-            f"(cells of about {np.degrees(np.median(areas) ** 0.5):.1f} against "
+            f"(cells of about {np.degrees(np.median(areas[placed]) ** 0.5):.1f} against "
             f"{np.degrees(np.median(target_areas) ** 0.5):.1f} degrees)"
         )
     lat, lon = source.centres()
     target_lat, target_lon = _edges(target)
     row = _containing(target_lat, np.sin(np.radians(lat)), np.inf)
     column = _containing(target_lon, np.radians(lon % 360), 2 * np.pi)
-    inside = np.flatnonzero((row >= 0) & (column >= 0))
+    inside = np.flatnonzero((row >= 0) & (column >= 0) & (areas > 0))
     cell = (row * len(target.lon) + column)[inside]
     shape = len(target_areas), len(areas)
     if target.averaged is not None:
@@ -110,7 +111,8 @@ def _by_centre(source: Grid, target: Grid) -> Sparse:
     # Near the poles a target cell can be too narrow to hold a centre: it takes the cell it is in.
     empty = np.setdiff1d(np.arange(len(target_areas)), cell)
     points = unit_vectors(*target.centres())[empty]
-    distance, nearest = KDTree(unit_vectors(lat, lon)).query(points)
+    distance, nearest = KDTree(unit_vectors(lat[placed], lon[placed])).query(points)
+    nearest = placed[nearest]
     near = distance <= np.sqrt(areas[nearest])
     entries = np.concatenate([areas[inside], target_areas[empty[near]]])
     where = np.concatenate([cell, empty[near]]), np.concatenate([inside, nearest[near]])
@@ -120,6 +122,7 @@ def _by_centre(source: Grid, target: Grid) -> Sparse:
 def _containing(bounds: Array, points: Array, cycle: float) -> Array:
     """The interval that holds each point, or -1."""
     order = np.argsort(bounds[:, 0])
+    order = order[bounds[order, 1] > bounds[order, 0]]
     index = order[np.searchsorted(bounds[order, 0], points, side="right") - 1]
     offset = points - bounds[index, 0]
     offset = np.where(offset < 0, offset + cycle, offset)

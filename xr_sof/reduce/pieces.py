@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, Regridded
-from xr_sof.cf.runs import Reader
-from xr_sof.cf.timeaxis import TimeAxis
-from xr_sof.errors import DataError, ReadError
+from xr_sof.cf.left_out import Fault
+from xr_sof.cf.runs import Reader, Run
+from xr_sof.cf.timeaxis import TimeAxis, month_lengths
+from xr_sof.cf.units import DAYS_PER_MONTH
+from xr_sof.errors import DataError, NewerFormatError, PassingError, ReadError, read_error
 from xr_sof.reduce.regrid import regrid
+from xr_sof.reduce.survey import Surveyor
+
+P = ParamSpec("P")
+T = TypeVar("T")
+SCREENING = 2  # part of the cache's key: entries that passed weaker checks are made again
 
 
 class Store(Protocol):
@@ -24,33 +32,90 @@ class Piece(NamedTuple):
     steps: Array
     values: Array  # (step, cell)
     cover: Array | None
+    survey: Array  # (step, statistic)
+    zeros: Array
+
+
+def or_fault(run: str, task: Callable[P, T], *inputs: P.args, **constants: P.kwargs) -> T | Fault:
+    """Hand a run's fault on as a value, so that the other runs are still read and judged."""
+    for given in inputs:
+        for item in given if isinstance(given, list) else [given]:
+            if isinstance(item, Fault):
+                return item
+    try:
+        return task(*inputs, **constants)
+    except (PassingError, NewerFormatError):
+        raise
+    except (DataError, ReadError) as error:
+        return Fault.of(run, error)
 
 
 class Regridder(NamedTuple):
-    label: str
+    surveyor: Surveyor
     source: Grid | None
     target: Grid | None
+    cell_order: Array | None
+    totals_calendar: str | None  # if the values are totals for months of this calendar
+
+    @classmethod
+    def of(cls, run: Run, target: Grid | None) -> Regridder:
+        calendar = run.time.calendar if run.monthly_totals else None
+        return cls(Surveyor.of(run), run.grid, target, run.cell_order, calendar)
 
     def from_array(
         self, fields: Array | xr.Variable, *, steps: Array, rows: slice = slice(None)
     ) -> Piece:
         try:
-            fields = np.asarray(fields[rows])
+            values = np.asarray(fields[rows])
         except (OSError, RuntimeError) as error:
-            raise ReadError(f"{self.label} could not be read: {error}") from error
-        return Piece(steps, *regrid(fields, self.source, self.target, self.label))
+            raise read_error(f"{self.surveyor.label} could not be read: {error}", error) from error
+        return self._piece(steps, self._regridded(values))
 
     def from_reader(
         self, *, reader: Reader, rows: slice, steps: Array, cache: Store | None
     ) -> Piece:
         def build() -> Regridded:
-            return regrid(reader.read(rows.start, rows.stop), self.source, self.target, self.label)
+            return self._regridded(reader.read(rows.start, rows.stop))
 
         if cache is None:
-            return Piece(steps, *build())
+            return self._piece(steps, build())
         grids = [grid.digest if grid else "" for grid in (self.source, self.target)]
-        return Piece(
-            steps, *cache.fetch(repr([reader.identity(rows.start, rows.stop), grids]), build)
+        key = [reader.identity(rows.start, rows.stop), grids, self.surveyor.kind, SCREENING]
+        return self._piece(steps, cache.fetch(repr(key), build))
+
+    def _regridded(self, fields: Array) -> Regridded:
+        fields = fields.reshape(len(fields), -1)
+        if fields.dtype not in (np.float32, np.float64):
+            fields = fields.astype(float)
+        survey, zeros, has_gaps = self.surveyor.survey(fields)
+        regridded = regrid(fields, self.source, self.target, self.surveyor.label, has_gaps)
+        return regridded._replace(survey=survey, zeros=zeros)
+
+    def _piece(self, steps: Array, regridded: Regridded) -> Piece:
+        values, cover, survey, zeros = regridded
+        assert survey is not None and zeros is not None
+        if self.cell_order is not None:
+            values = values[:, self.cell_order]
+        if self.totals_calendar is not None:
+            values = values * (DAYS_PER_MONTH / month_lengths(steps, self.totals_calendar))[:, None]
+        return Piece(steps, values, cover, survey, zeros)
+
+
+class Course(NamedTuple):
+    """The surveys of a run's pieces so far."""
+
+    steps: Array
+    survey: Array
+    zeros: Array
+
+    @classmethod
+    def of(cls, parts: Sequence[Piece | Course], span: tuple[int, int]) -> Course:
+        """A cache reads whole runs, but only the `span` of steps in use may count against one."""
+        steps = np.concatenate([part.steps for part in parts])
+        used = (span[0] <= steps) & (steps <= span[1])
+        survey = np.concatenate([part.survey for part in parts])
+        return cls(
+            steps[used], survey[used], functools.reduce(np.intersect1d, [p.zeros for p in parts])
         )
 
 
@@ -59,18 +124,20 @@ def merge_repeats(pieces: list[Piece], *, steps: Array, time: TimeAxis, label: s
     n_cells = pieces[0].values.shape[1]
     values = np.full((len(steps), n_cells), np.nan, pieces[0].values.dtype)
     cover = np.ones(values.shape, np.float32)
+    survey = np.full((len(steps), pieces[0].survey.shape[1]), np.nan)
     for piece in pieces:
         for row in np.flatnonzero(np.isin(piece.steps, steps)):
             place, new = np.searchsorted(steps, piece.steps[row]), piece.values[row]
             if np.isnan(values[place]).all():
-                values[place] = new
+                values[place], survey[place] = new, piece.survey[row]
                 cover[place] = 1 if piece.cover is None else piece.cover[row]
             elif not (np.isnan(new).all() or np.array_equal(values[place], new, equal_nan=True)):
                 raise DataError(
                     f"{label} holds {time.name(piece.steps[row])} more than once, with different "
                     "values. Keep one of them."
                 )
-    return Piece(steps, values, cover)
+    zeros = functools.reduce(np.intersect1d, [piece.zeros for piece in pieces])
+    return Piece(steps, values, cover, survey, zeros)
 
 
 def gather(pieces: list[Piece], steps: Array) -> Array:

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
+import dask.array as da
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.errors import warn
-from xr_sof.reduce.assemble import Layout, assemble
+from xr_sof.cf.left_out import Fault, grouped_notes
+from xr_sof.errors import DataError, ReadError, warn
+from xr_sof.reduce.assemble import assemble
 from xr_sof.reduce.graph import Graph, Key, constant, read_pieces
+from xr_sof.reduce.layout import Layout
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.pieces import Piece, Store, gather
+from xr_sof.reduce.options import Reduction
+from xr_sof.reduce.pieces import Course, Piece, Store, gather
 from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.regions import Boxes
+from xr_sof.reduce.survey import Surveyor
 from xr_sof.reduce.sweep import sweep
+from xr_sof.reduce.windows import Window
 
 
-def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, Any]:
+def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, Array | da.Array]:
     runs = [use.run for use in plan.forced + plan.control]
     if cache is not None and (unknown := sum(run.reader is None for run in runs)):
         warn(
@@ -27,6 +34,9 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
         # Observations in memory or in a local file may be out of a cluster's reach.
         local = Graph()
         done = local.compute(local.add("means", list, _means(local, plan)))
+        for of_window in done:
+            while of_window.warnings:
+                plan.caution(of_window.warnings.pop(0))
         means = [graph.add("means", constant, value=value) for value in done]
     else:
         means = _means(graph, plan)
@@ -39,20 +49,49 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
     forced = [reduced(use, False) for use in plan.forced]
     control = [reduced(use, plan.options.detrend) for use in plan.control]
     key = graph.add("assemble", assemble, means, forced, control, graph.side_effects, layout=layout)
-    if any(run.data.chunks is not None for run in (plan.obs, *runs)):
-        return graph.arrays(key, layout.shapes())
-    return graph.compute(key)
+    return graph.arrays(key, layout.shapes()) if plan.is_lazy else graph.compute(key)
 
 
-def _observed_means(pieces: list[Piece], *, steps: Array, **settings: Any) -> Means:
-    return Means(gather(pieces, steps), **settings)
+def _observed_means(
+    pieces: list[Piece | Fault],
+    *,
+    steps: Array,
+    surveyor: Surveyor,
+    window: Window,
+    boxes: Boxes,
+    place: Callable[[int], str],
+    options: Reduction,
+) -> Means:
+    sound = []
+    for piece in pieces:
+        if isinstance(piece, Fault):
+            raise (ReadError if piece.unreadable else DataError)(_of_observations(piece.message))
+        sound.append(piece)
+    try:
+        notes = surveyor.judge(*Course.of(sound, (steps.min(), steps.max())))
+    except DataError as error:
+        raise DataError(_of_observations(str(error))) from None
+    means = Means(gather(sound, steps), window=window, boxes=boxes, place=place, options=options)
+    means.warnings += grouped_notes((surveyor.label, note) for note in notes)
+    return means
+
+
+def _of_observations(message: str) -> str:
+    """They cannot be left out as a run can."""
+    return message.replace(", or leave the run out", "")
 
 
 def _means(graph: Graph, plan: Plan) -> list[Key]:
     obs = plan.obs
     needed = np.concatenate([window.needed(obs.time) for window in plan.windows])
     keys = [key for _, key in read_pieces(graph, obs, needed, obs.grid, None)]
-    settings = {"boxes": plan.boxes, "grid": obs.grid, "options": plan.options}
+    space = obs.grid or obs.features
+    settings = {
+        "surveyor": Surveyor.of(obs),
+        "boxes": plan.boxes,
+        "place": str if space is None else space.name,
+        "options": plan.options,
+    }
     return [
         graph.add("means", _observed_means, keys, steps=w.steps(obs.time), window=w, **settings)
         for w in plan.windows

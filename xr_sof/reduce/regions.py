@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -76,8 +76,10 @@ class Boxes:
     lon: Array
 
     @classmethod
-    def single(cls) -> Boxes:
-        return cls(scipy.sparse.csr_array(np.ones((1, 1))), [1], np.zeros(1), np.zeros(1))
+    def of_series(cls, weights: Array) -> Boxes:
+        """Each series is a box of its own."""
+        areas = scipy.sparse.csr_array(scipy.sparse.diags_array(weights))
+        return cls(areas, [len(weights)], np.zeros(len(weights)), np.zeros(len(weights)))
 
     def by_region(self, values: Array) -> Array:
         """(..., box of any region) -> (region, ..., box), padded with NaN."""
@@ -101,12 +103,14 @@ def paper_regions() -> regionmask.Regions:
     )
 
 
-def resolve_regions(region: Outlines, box: Box | None) -> tuple[list[Region], bool]:
+def resolve_regions(
+    region: Outlines, box: Box | None, caution: Callable[[str], None] = warn
+) -> tuple[list[Region], bool]:
     """The regions, and whether they were listed and so make a dimension."""
     listed = isinstance(region, list | tuple)
     found = []
     for item in region if isinstance(region, list | tuple) else [region]:
-        found += _outlines(item)
+        found += _outlines(item, caution)
     names = [name for name, _ in found]
     if not names or len(set(names)) < len(names):
         raise OptionError(
@@ -126,7 +130,7 @@ def resolve_regions(region: Outlines, box: Box | None) -> tuple[list[Region], bo
     return regions, listed or len(regions) > 1
 
 
-def _outlines(item: object) -> list[tuple[str, Geometry]]:
+def _outlines(item: object, caution: Callable[[str], None]) -> list[tuple[str, Geometry]]:
     import regionmask
     import shapely
 
@@ -135,14 +139,14 @@ def _outlines(item: object) -> list[tuple[str, Geometry]]:
     if isinstance(item, Mapping):
         return [_rectangle(item)]
     if isinstance(item, regionmask.Regions):
-        return [outline for region in item for outline in _outlines(region)]
+        return [outline for region in item for outline in _outlines(region, caution)]
     polygon, name = getattr(item, "polygon", item), getattr(item, "abbrev", "region")
     if not isinstance(polygon, shapely.Polygon | shapely.MultiPolygon):
         raise OptionError(
             f"region={item!r} is not valid: pass a name such as 'GL', a regionmask region, a "
             "shapely polygon, or {'name': ..., 'lon': (west, east), 'lat': (south, north)}."
         )
-    return [(name, _across_date_line(polygon, name))]
+    return [(name, _across_date_line(polygon, name, caution))]
 
 
 def _named(text: str) -> tuple[str, Geometry]:
@@ -186,7 +190,7 @@ def _rectangle(item: Mapping) -> tuple[str, Geometry]:
     return str(item.get("name", "region")), shapely.box(west, south, east, north)
 
 
-def _across_date_line(polygon: Geometry, name: str) -> Geometry:
+def _across_date_line(polygon: Geometry, name: str, caution: Callable[[str], None]) -> Geometry:
     """Read an edge from 170 to -170 the short way round, which shapely does not."""
     import shapely
 
@@ -197,7 +201,7 @@ def _across_date_line(polygon: Geometry, name: str) -> Geometry:
         or np.abs(np.diff(lon)).max() < 270
     ):
         return polygon
-    warn(
+    caution(
         f"The region {name} is taken to cross the date line. If it goes the long way round, "
         "give it corners at longitude 0."
     )
@@ -209,7 +213,7 @@ def make_boxes(regions: list[Region], grid: Grid) -> Boxes:
     areas = grid.cell_areas()
     matrices, centres = [], []
     for region in regions:
-        cells = np.flatnonzero(region.cells(grid))
+        cells = np.flatnonzero(region.cells(grid) & (areas > 0))
         west, south, east, north = region.polygon.bounds
         extent = np.array([north - south, east - west])
         size = extent if region.box == "mean" else np.array(region.box[::-1], float)

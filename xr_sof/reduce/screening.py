@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.errors import DataError, warn
+from xr_sof.cf.left_out import Entry, Fault
+from xr_sof.errors import DataError
 
 CONTROL = "control"
 MAX_RATIO = 50  # real runs of one experiment differ in size by a factor of a few
@@ -22,6 +24,7 @@ class Status(IntEnum):
     MISSING_STEPS = 2
     DUPLICATE = 3
     NO_PARTNER = 4
+    FAULTY = 5  # the problem's `findings` say how
 
 
 REASONS = {
@@ -35,11 +38,18 @@ def size(features: Array) -> float:
     return float(np.sqrt(np.nanmean(features**2)))
 
 
-def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: float) -> Array:
+class Screened(NamedTuple):
+    status: Array
+    faults: list[Fault]
+    copies: list[tuple[str, str]]  # each with the run that it copies
+
+
+def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: float) -> Screened:
     """The status of each run or block of one ensemble. Constant ones are set to exactly zero."""
     status = np.zeros(len(features), np.int8)
     seen: dict[bytes, str] = {}
     by_run: dict[str, list[Array]] = {}
+    copies = []
     for index, (values, name) in enumerate(zip(features, names, strict=True)):
         if values is None:
             status[index] = Status.MISSING_STEPS
@@ -48,29 +58,35 @@ def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: flo
             values *= 0
         elif (key := np.nan_to_num(values).tobytes()) in seen:
             status[index] = Status.DUPLICATE
-            warn(f"{name} has values identical to those of {seen[key]}.")
+            copies.append((name, seen[key]))
         else:
             seen[key] = name
         by_run.setdefault(name, []).append(values)
-    _check_sizes({name: size(np.stack(values)) for name, values in by_run.items()})
-    return status
+    faults = _wrong_sizes({name: size(np.stack(values)) for name, values in by_run.items()})
+    status[np.isin(names, [fault.run for fault in faults])] = Status.FAULTY
+    return Screened(status, faults, list(dict.fromkeys(copies)))
 
 
-def _check_sizes(sizes: dict[str, float]) -> None:
+def _wrong_sizes(sizes: dict[str, float]) -> list[Fault]:
     ranked = sorted(sizes, key=sizes.__getitem__)
+    faults = []
     for name in ranked:
         typical = ranked[len(ranked) // 2]
         if max(sizes[name], sizes[typical]) > MAX_RATIO * min(sizes[name], sizes[typical]):
             constant = " (they are constant)" if 0 in (sizes[name], sizes[typical]) else ""
-            raise DataError(
+            message = (
                 f"The anomalies of {name} have a size of {sizes[name]:.3g}, against "
                 f"{sizes[typical]:.3g} for {typical} of the same ensemble{constant}. Check its "
                 "units and values, or leave it out."
             )
+            faults.append(Fault(name, message))
+    if faults and 2 * len(faults) >= len(sizes):
+        raise DataError(faults[0].message)  # with no majority, it is not known which are wrong
+    return faults
 
 
-def left_out_entries(ensembles: Array | str, names: Array, status: Array) -> list[dict[str, str]]:
-    """The record of the runs, or control blocks, whose status leaves them out."""
+def left_out_entries(ensembles: Array | str, names: Array, status: Array) -> list[Entry]:
+    """The record of the runs, or control blocks, whose status says why they are left out."""
     entries = []
     for ensemble, name, code in np.broadcast(ensembles, names, status):
         if code in REASONS:

@@ -12,11 +12,15 @@ from xr_sof.arrays import Array
 from xr_sof.reduce.drift import drift, drift_sums
 from xr_sof.reduce.graph import Graph, Key, Located, holding
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.pieces import Piece, gather
+from xr_sof.reduce.pieces import Course, Piece, gather
 from xr_sof.reduce.plan import Use
+from xr_sof.reduce.survey import Surveyor
 from xr_sof.reduce.windows import Window
 
-Reduced = list[list[Array | None]]  # for each window, the run's stretches
+
+class Reduced(NamedTuple):
+    stretches: list[list[Array | None]]  # for each window
+    notes: list[str]
 
 
 class Stretch(NamedTuple):
@@ -29,11 +33,13 @@ class Progress(NamedTuple):
     pieces: dict[int, Piece]  # those that an unfinished stretch needs
     done: dict[tuple[int, int], Array | None]  # by window and first step
     sums: Array | float
+    course: Course
 
 
 class Sweep(NamedTuple):
-    label: str
+    surveyor: Surveyor
     per_year: int
+    span: tuple[int, int]  # the first and last step in use
     origin: int | None  # of the drift's time axis; None to leave the drift in
 
     def advance(
@@ -46,28 +52,32 @@ class Sweep(NamedTuple):
         ready: list[Stretch],
         keep: set[int],
     ) -> Progress:
-        pieces, done, sums = before or Progress({}, {}, 0.0)
+        course = Course.of([before.course, piece] if before else [piece], self.span)
+        pieces, done, sums, _ = before or Progress({}, {}, 0.0, course)
         pieces, done = pieces | {index: piece}, dict(done)
         for window, steps, own in ready:
             values = gather([pieces[i] for i in own], steps)
             first_year = steps[0, -1] // self.per_year
-            done[window, steps[0, 0]] = means[window].of_run(values, self.label, first_year)
+            done[window, steps[0, 0]] = means[window].of_run(
+                values, self.surveyor.label, first_year
+            )
         if self.origin is not None:
             sums = sums + drift_sums(piece, per_year=self.per_year, origin=self.origin)
-        return Progress({i: pieces[i] for i in keep}, done, sums)
+        return Progress({i: pieces[i] for i in keep}, done, sums, course)
 
     def finish(self, progress: Progress, means: list[Means], *, steps: list[Array]) -> Reduced:
-        reduced: Reduced = [[] for _ in means]
+        notes = self.surveyor.judge(*progress.course)
+        reduced: list[list[Array | None]] = [[] for _ in means]
         for key in sorted(progress.done):
             reduced[key[0]].append(progress.done[key])
         if isinstance(progress.sums, float):
-            return reduced
+            return Reduced(reduced, notes)
         slope = drift(progress.sums)
         for blocks, of_window, own in zip(reduced, means, steps, strict=True):
             # The reduction is linear and removes constants, so one ramp corrects every block.
             ramp = of_window.of_run((own - own.mean())[..., None] / self.per_year * slope, "", 0)
             blocks[:] = [None if block is None else block - ramp for block in blocks]
-        return reduced
+        return Reduced(reduced, notes)
 
 
 def sweep(
@@ -85,11 +95,16 @@ def sweep(
             for index in own:
                 last_use[index] = max(last_use[index], own[-1])
 
-    task = Sweep(use.run.name, time.per_year, int(time.steps.mean()) if detrend else None)
+    needed, origin = use.needed(windows, whole=detrend), int(time.steps.mean()) if detrend else None
+    task = Sweep(Surveyor.of(use.run), time.per_year, (needed.min(), needed.max()), origin)
     chain: list[Key] = []
     keep: set[int] = set()
     for index, (_, piece) in enumerate(located):
         keep = {i for i in keep | {index} if last_use[i] > index}
         step = {"index": index, "ready": ready[index], "keep": keep}
-        chain.append(graph.add("sweep", task.advance, piece, means, *chain[-1:], **step))
-    return graph.add("run", task.finish, chain[-1], means, steps=[w.steps(time) for w in windows])
+        chain.append(
+            graph.add_for(use.run, "sweep", task.advance, piece, means, *chain[-1:], **step)
+        )
+    return graph.add_for(
+        use.run, "run", task.finish, chain[-1], means, steps=[w.steps(time) for w in windows]
+    )

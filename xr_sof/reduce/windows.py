@@ -8,7 +8,7 @@ import numpy as np
 
 from xr_sof.arrays import Array
 from xr_sof.cf.timeaxis import TimeAxis
-from xr_sof.errors import DataError, OptionError
+from xr_sof.errors import OptionError
 from xr_sof.reduce.options import Reduction
 
 MAX_YEARS = 2000
@@ -105,10 +105,3 @@ class Window:
         months = np.array(self.season) - 1
         # A season that crosses New Year belongs to the year in which it ends.
         return years[:, None] * 12 + months - 12 * (months > months[-1])
-
-    def check_frequency(self, time: TimeAxis, label: str) -> None:
-        if time.per_year == 1 and self.season != tuple(range(1, 13)):
-            raise DataError(
-                f"months={list(self.season)} needs monthly data, but {label} is annual. "
-                "Leave months out, or pass monthly data."
-            )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -23,14 +22,17 @@ from xr_sof.formats import kind_of, to_json
 from xr_sof.problem.cutting import CASE_DIMS, Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
-from xr_sof.problem.run_record import overlaps
+from xr_sof.problem.run_record import overlaps, warnings_of
 from xr_sof.reduce.options import DATA_OPTIONS, Periods
 from xr_sof.result.labelling import Fits, place
 from xr_sof.result.variables import result_dataset
 
 
 def fit(
-    data: Data, forcings: Mapping[str, Runs] | None, control: Runs | None, keywords: dict[str, Any]
+    data: Data,
+    forcings: Mapping[str, Runs] | None,
+    control: Runs | str | None,
+    keywords: dict[str, Any],
 ) -> xr.Dataset:
     """The accessor's `fit`: reduce first, if runs are given."""
     if forcings is None and control is None:
@@ -106,7 +108,7 @@ def fit_problem(
         except DataError as error:
             raise DataError(f"{place(labels, cases.dims)}{error}") from None
     estimates = [of_case[index] for index in range(len(methods)) for of_case in by_case]
-    messages = [*json.loads(problem.attrs.get("warnings", "[]")), *overlaps(cases)]
+    messages = [*warnings_of(cases.problem), *overlaps(cases)]
     messages += _placed(estimates, fits)
     for message in messages:
         warn(message)

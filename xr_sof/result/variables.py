@@ -11,6 +11,11 @@ from xr_sof.core.estimator import Estimate
 from xr_sof.problem.cutting import Cases
 from xr_sof.result.labelling import Fits
 
+# In a result these label whole fits, so a problem's features of the same name get another.
+_FEATURE_NAMES = {"period": "year"} | {
+    name: f"feature_{name}" for name in ("region", "method", "estimator", "model", "mode", "target")
+}
+
 # name: dimensions, long name
 _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
     "beta": (("forcing",), "scaling factor"),
@@ -38,6 +43,10 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
 }
 
 
+def renamed(dims: Iterable[Hashable]) -> list[str]:
+    return [_FEATURE_NAMES.get(str(dim), str(dim)) for dim in dims]
+
+
 def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
     n_modes = max(len(estimate.eigenvalue) for estimate in estimates)
     variables = {}
@@ -46,10 +55,6 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
         if dims == ("mode",):
             rows = [np.concatenate([row, np.full(n_modes - len(row), np.nan)]) for row in rows]
         variables[name] = fits.variable(rows, dims, long_name=long_name)
-
-    # In a result `period` labels whole analyses, so the problem's time means become `year`.
-    def renamed(dims: Iterable[Hashable]) -> list[str]:
-        return ["year" if dim == "period" else str(dim) for dim in dims]
 
     residuals = [estimate.residual.reshape(cases.feature_shape) for estimate in estimates]
     variables["residual"] = fits.variable(

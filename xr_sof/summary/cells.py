@@ -7,23 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.tables import change_table
-from xr_sof.errors import listing
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
-
-
-def brief(left_out: list[dict[str, str]]) -> str:
-    """Runs that were left out, by model and reason."""
-    groups: dict[tuple[str, str], dict[str, None]] = {}
-    for entry in left_out:
-        key = entry["run"].partition(" ")[0], entry["reason"].partition(",")[0]
-        groups.setdefault(key, {})[entry["run"]] = None
-    parts = []
-    for (model, reason), runs in groups.items():
-        which = f"{len(runs)} runs of {model}" if len(runs) > 1 else next(iter(runs))
-        parts.append(f"{which} ({reason})")
-    return listing(parts)
 
 
 def aligned(table: pd.DataFrame) -> list[str]:

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_sof.cf.left_out import brief
 from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
-from xr_sof.summary.cells import aligned, brief, change_cells, facts, label_cells, result_cells
+from xr_sof.summary.cells import aligned, change_cells, facts, label_cells, result_cells
 
 SCOPE = (
     "The intervals cover internal variability, not errors in the models' response patterns or in "
@@ -85,5 +86,8 @@ def _validation(scores: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     cells["unbounded"], cells["trials"] = table["unbounded"].map("{:.0%}".format), table["n_trials"]
     short = table["coverage"] + 2 * table["coverage_error"] < tables.intended_coverage(scores)
     cells["verdict"] = np.where(short, "too short", "no shortfall found")
+    notes = json.loads(scores.attrs.get("warnings", "[]"))
+    if short.any():
+        notes.insert(0, "Too short: the coverage is over two errors below the intended one.")
     title = f"Coverage of {words.level_text(scores)} intervals with each model held out"
-    return title, cells, ["Too short: the coverage is over two errors below the intended one."]
+    return title, cells, notes

@@ -16,8 +16,10 @@ from xr_sof.core.sample import Sample
 from xr_sof.core.scores import score
 from xr_sof.errors import DataError, OptionError, known_keywords
 from xr_sof.execution import track
+from xr_sof.formats import to_json
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
+from xr_sof.problem.run_record import warnings_of
 from xr_sof.reduce.options import Periods
 from xr_sof.result.labelling import Fits, place
 
@@ -104,6 +106,7 @@ def validate(
         dims = _DIMS[np.ndim(rows[0][name])]
         variables[name] = fits.variable([row[name] for row in rows], dims, long_name=long_name)
     attrs = fits.attributes("validation") | {"seed": seed, "repeats": repeats}
+    attrs["warnings"] = to_json(warnings_of(cases.problem))
     return xr.Dataset(variables, fits.coordinates() | {"source_id": models}, attrs)
 
 

@@ -1,0 +1,174 @@
+"""Which runs may enter a reduction, and in which units, from their coordinates alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from xr_sof.cf import units
+from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, report_left_out
+from xr_sof.cf.members import Members
+from xr_sof.cf.runs import Ensemble, Run, Runs
+from xr_sof.errors import DataError, listing
+from xr_sof.reduce import overlaps
+from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.screening import CONTROL
+from xr_sof.reduce.seasons import in_season
+from xr_sof.reduce.windows import Window
+
+
+def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], str | None]:
+    """The first year of each stretch that the run gives, or why it gives none."""
+    if is_control:
+        starts = window.block_starts(run.time)
+        return starts, None if starts else f"has no {window.n_years} unbroken years for a block"
+    reason = window.why_unusable(run.time)
+    if reason and "lacks" in run.facets:
+        reason = f"has no {run.facets['lacks']} run to join"
+    return [] if reason else [window.first_year], reason
+
+
+def admit(
+    plan: Plan, members: dict[str, Members], given: Mapping[str, Runs], stated_season: bool
+) -> None:
+    """Fill in the plan's units, its uses of runs, and its record of those left out."""
+    forced = [run for name, own in members.items() if name != CONTROL for run in own.runs]
+    everything = [run for own in members.values() for run in own.runs]
+    plan.units = plan.obs.units or _commonest(run.units for run in everything)
+    identity = _commonest(run.identity for run in forced)
+    for name, (runs, twins, faults) in members.items():
+        uses, unusable, faults = [], list(twins), list(faults)
+        for run in runs:
+            try:
+                use = _use(plan, name, run, identity, stated_season, unusable)
+            except DataError as error:
+                faults.append(Fault.of(run.name, error))
+            else:
+                uses += [use] if any(use.starts) else []
+        if plan.options.on_error == "skip":
+            unusable += [fault.entry() for fault in faults]
+        else:
+            plan.faults += faults
+        (plan.control if name == CONTROL else plan.forced).extend(uses)
+        ensemble = given[name]
+        earlier = ensemble.left_out if isinstance(ensemble, Ensemble) else []
+        plan.left_out += [{"ensemble": name, **entry} for entry in earlier + unusable]
+        members[name] = Members(runs, unusable, faults)
+    for name, (_, unusable, _) in members.items():
+        _require_a_run(plan, name, unusable)
+    for name, (_, unusable, _) in members.items():
+        report_left_out(name, unusable, plan.options.strict)
+    _turn_totals_into_rates(plan)
+    _note_assumptions(plan)
+
+
+def _commonest(names: Iterable[str]) -> str:
+    counts = Counter(name for name in names if name)
+    return counts.most_common(1)[0][0] if counts else ""
+
+
+def _use(
+    plan: Plan, ensemble: str, run: Run, identity: str, stated_season: bool, unusable: list[Entry]
+) -> Use:
+    run = in_season(run, plan.options.season, benefit_of_doubt=not stated_season)
+    starts, reasons = [], []
+    for window in plan.windows:
+        own, reason = verdict(run, window, is_control=ensemble == CONTROL)
+        starts.append(own)
+        if reason:
+            where = {"period": "{}-{}".format(*window.years)} if plan.windows_listed else {}
+            reasons.append({"run": run.name, "reason": reason, **where})
+    scale = 1.0
+    if any(starts):
+        if run.identity and identity and run.identity != identity:
+            raise DataError(
+                f"{run.name} holds another variable, {run.identity}, where the forced runs hold "
+                f"{identity}. Open the runs with variable=..., or leave it out."
+            )
+        _check_grid(run, plan)
+        if run.features is not None and plan.obs.features is not None:
+            run = replace(run, cell_order=run.features.order_like(plan.obs.features, run.name))
+        scale = units.conversion(run.units, plan.units, run.name)[0]
+    unusable += reasons
+    return Use(run, ensemble, scale, starts)
+
+
+def _check_grid(run: Run, plan: Plan) -> None:
+    if run.grid is None and plan.obs.grid is not None:
+        raise DataError(
+            f"{run.name} is a series with no latitude and longitude, but the observations are on "
+            "a grid. Pass gridded runs, or observations that are a series too."
+        )
+    if run.grid is not None and plan.target is None:
+        raise DataError(
+            f"{run.name} is on a grid, but the observations are one series. Say which region "
+            "they are the mean of, such as region='GL'."
+        )
+    if run.grid is not None and run.grid != plan.target:
+        try:
+            overlaps.weights(run.grid, plan.target)
+        except DataError as error:
+            raise DataError(
+                f"{run.name} cannot be used: {error}. Regrid it, or leave it out."
+            ) from None
+
+
+def _require_a_run(plan: Plan, name: str, unusable: list[Entry]) -> None:
+    uses = [use for use in plan.forced + plan.control if use.ensemble == name]
+    for index, window in enumerate(plan.windows):
+        if any(use.starts[index] for use in uses):
+            continue
+        if plan.faults:
+            raise refusal(plan.faults)
+        details = [entry["detail"] for entry in unusable if "detail" in entry]
+        raise DataError(
+            f"No run of {name!r} can be used for the period {window.label} with its baseline"
+            f"{', so there are too few control blocks' if name == CONTROL else ''}: "
+            f"{brief(unusable)}. {details[0] if details else 'Choose a period within the data.'}"
+        )
+
+
+def _turn_totals_into_rates(plan: Plan) -> None:
+    """Totals by month can be compared with each other as they are, but not with rates."""
+
+    def is_total(run: Run) -> bool:
+        return units.is_per_month(run.units or plan.units)
+
+    def as_rate(run: Run) -> Run:
+        return replace(run, monthly_totals=is_total(run) and run.time.per_year == 12)
+
+    if all(map(is_total, [plan.obs, *(use.run for use in plan.forced + plan.control)])):
+        return
+    plan.obs = as_rate(plan.obs)
+    for uses in (plan.forced, plan.control):
+        uses[:] = [replace(use, run=as_rate(use.run)) for use in uses]
+
+
+def _note_assumptions(plan: Plan) -> None:
+    uses = plan.forced + plan.control
+    runs = [plan.obs, *(use.run for use in uses)]
+    plan.warnings += grouped_notes((run.name, note) for run in runs for note in run.earlier_notes)
+    notes = [(run.name, note) for run in runs for note in run.notes]
+    if plan.units:
+        assumed = f"no units are given, so {plan.units!r} is assumed. Set the attribute 'units'."
+        notes += [(run.name, assumed) for run in runs if not run.units]
+    for message in grouped_notes(notes):
+        plan.caution(message)
+
+    names = sorted({use.run.variable for use in uses} - {""})
+    if len(names) > 1 and not all(use.run.identity for use in uses):
+        plan.caution(
+            f"The runs hold variables of different names ({listing(names)}), which are taken as "
+            "the same. If they are, give them one name."
+        )
+    for name in dict.fromkeys(use.ensemble for use in uses):
+        own = [use.run for use in uses if use.ensemble == name]
+        experiments = sorted({run.facets.get("experiment_id", "") for run in own} - {""})
+        if len(experiments) > 1:
+            plan.caution(f"The ensemble {name!r} mixes the experiments {listing(experiments)}.")
+        if any(run.time.per_year < plan.obs.time.per_year for run in own):
+            plan.caution(
+                f"{name!r} has annual runs but the observations are monthly, so each month of "
+                "such a run takes its year's value before the observations' mask is applied."
+            )

@@ -1,0 +1,121 @@
+"""The arrays of a problem, and what labels their runs and blocks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from xr_sof.arrays import Array
+from xr_sof.cf.left_out import Fault
+from xr_sof.reduce.ensembles import Signal
+from xr_sof.reduce.findings import FINDINGS, room_for
+from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.regions import Boxes
+
+# Every array has all its dimensions here; those that were not asked for are dropped afterwards.
+DIMS = {
+    "obs": ("region", "window", "period", "box"),
+    "area": ("region", "window", "period", "box"),
+    "fingerprint": ("region", "window", "forcing", "period", "box"),
+    "member": ("region", "window", "run", "period", "box"),
+    "control": ("region", "block", "period", "box"),
+    "dropped_obs": ("region", "window", "box"),
+    "dropped_area": ("region", "window", "box"),
+    "dropped_fingerprint": ("region", "window", "forcing", "box"),
+    "n_runs": ("window", "forcing"),
+    "run_weight": ("window", "forcing", "run"),
+    "run_status": ("window", "run"),
+    "block_status": ("window", "block"),
+}
+
+
+class Labels(NamedTuple):
+    """One entry for each run, or for each block."""
+
+    name: Array
+    model: Array
+    ensemble: Array  # of a contrast between members: the forced one that they belong to
+    scale: Array
+    window: Array  # blocks only
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The plan without its data, so that it can travel to a worker."""
+
+    periods: Array
+    rows: list[Array]  # where each window's means go among `periods`
+    kept: list[Array]  # which of each window's means are features
+    boxes: Boxes
+    signals: list[Signal]
+    runs: Labels
+    blocks: Labels
+    control_names: list[str]
+    faults: list[Fault]
+    on_error: str
+    strict: bool
+
+    @classmethod
+    def of(cls, plan: Plan) -> Layout:
+        periods = np.unique(np.concatenate([window.last_years for window in plan.windows]))
+        blocks = []
+        for window in range(len(plan.windows)):
+            for use in plan.control:
+                blocks += [_row(use, window)] * len(use.starts[window])
+            if not plan.control:
+                blocks += _contrasts(plan.forced, window)
+        return cls(
+            periods=periods,
+            rows=[np.searchsorted(periods, window.last_years) for window in plan.windows],
+            kept=[window.kept for window in plan.windows],
+            boxes=plan.boxes,
+            signals=plan.signals,
+            runs=_labels([_row(use, 0) for use in plan.forced]),
+            blocks=_labels(blocks),
+            control_names=[use.run.name for use in plan.control],
+            faults=plan.faults,
+            on_error=plan.options.on_error,
+            strict=plan.options.strict,
+        )
+
+    def shapes(self) -> dict[str, tuple[tuple[int, ...], DTypeLike]]:
+        sizes = {
+            "region": len(self.boxes.counts),
+            "window": len(self.rows),
+            "period": len(self.periods),
+            "box": max(self.boxes.counts),
+            "forcing": len(self.signals),
+            "run": len(self.runs.name),
+            "block": len(self.blocks.name),
+        }
+        shapes: dict[str, tuple[tuple[int, ...], DTypeLike]] = {}
+        for name, dims in DIMS.items():
+            shapes[name] = tuple(sizes[dim] for dim in dims), np.int8 if "status" in name else float
+        shapes[FINDINGS] = (1,), room_for(sizes["run"] + len(self.control_names))
+        return shapes
+
+
+Row = tuple[str, str, str, float, int]
+
+
+def _row(use: Use, window: int) -> Row:
+    return use.run.name, use.run.model, use.ensemble, use.scale, window
+
+
+def _contrasts(forced: list[Use], window: int) -> list[Row]:
+    counts = Counter((use.ensemble, use.run.model) for use in forced if use.starts[window])
+    rows = []
+    for (ensemble, model), n_runs in counts.items():
+        for number in range(1, n_runs):
+            rows.append(
+                (f"{model} {ensemble} contrast {number}".strip(), model, ensemble, 1.0, window)
+            )
+    return rows
+
+
+def _labels(rows: list[Row]) -> Labels:
+    return Labels(*(np.array(column) for column in zip(*rows, strict=True)))
