@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 import xarray as xr
 from helpers import COMBINE, DAMIP, groups, toy_problem
@@ -92,3 +93,13 @@ def offline(archive, tmp_path, monkeypatch):
         xr_sof.datasets, "hadcrut5", lambda: xr_sof.open_observations(archive.observations)
     )
     monkeypatch.setattr(xr_sof.datasets, "paper_global", toy_problem)
+
+
+@pytest.fixture(scope="session")
+def real_regions(real):
+    """Observations, forced runs and control runs of AR6 regions."""
+    obs, forced, control = (
+        xr.load_dataset(real / f"data/regions/{name}.nc")["tas"].assign_attrs(units="K")
+        for name in ("observed", "forced", "control")
+    )
+    return obs, forced, control.rename(step="year").assign_coords(year=np.arange(2000) + 1)

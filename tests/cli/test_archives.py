@@ -1,5 +1,8 @@
+import re
+
 from helpers import cli, field, save
 
+import xr_sof
 from xr_sof.io import netcdf
 
 
@@ -31,3 +34,26 @@ def test_inspect_reads_no_data(tmp_path, monkeypatch):
     ):
         assert text in shown.stdout
     assert f"({(3 * 20 + 45) * 12 * 24 * 8:,} bytes)" in shown.stdout
+
+
+def test_inspect_leads_with_models_by_experiments(tmp_path):
+    for member in (1, 2):
+        save(tmp_path, field(member, 1950, 26), "A", member=f"r{member}i1p1f1")
+    save(tmp_path, field(3, 1, 45), "B", "piControl")
+    arguments = [
+        "inspect",
+        xr_sof.write_catalog(tmp_path),
+        "--period",
+        1956,
+        1975,
+        "--baseline",
+        1961,
+        1970,
+    ]
+    shown = cli(*arguments).stdout
+    assert [re.split(r"\s{2,}", line) for line in shown.splitlines()[2:5]] == [
+        ["model", "hist-nat", "piControl"],
+        ["A", "2, 1950-1975, 90.00 kiB", "-"],
+        ["B", "-", "1, 45 years, 101.25 kiB"],
+    ]
+    assert "r2i1p1f1" not in shown and "A hist-nat r2i1p1f1" in cli(*arguments, "--runs").stdout

@@ -118,7 +118,7 @@ def test_a_scenario_takes_over_at_its_first_month(tmp_path, last_historical):
     runs = xr_sof.open_runs(xr_sof.write_catalog(tmp_path), [["historical", "ssp245"]])[
         "historical-ssp245"
     ]
-    with pytest.warns(xr_sof.SofWarning, match=r"M historical-ssp245 r2i1p1f1 \(ends early"):
+    with pytest.warns(xr_sof.SofWarning, match=r"M historical-ssp245 r2i1p1f1 \(has no ssp245 run"):
         assert_same(reduce(runs), reduce(xr.concat([field(1)[:120], field(2)[120:]], "time")))
 
 
@@ -249,7 +249,7 @@ def test_selection_on_the_real_catalogs(real):
         intake.open_esm_datastore(folder / "pangeo-gcp-subset.json"),
     ):
         joined = offers(asset_table(catalog), {"ALL": ["historical", "ssp585"]})["ALL"]
-        assert len(joined) == len(
+        assert sum(not offer.left_out for offer in joined) == len(
             rows.query("variable_id == 'tas'").groupby(["source_id", "member_id"])
         )
     table = asset_table(folder / "pangeo-gcp-subset.json")
@@ -283,7 +283,9 @@ def test_every_real_cmip_file_reduces_or_is_refused_for_its_reason(real, tmp_pat
 
     def global_mean(run, first, last):
         obs = xr.DataArray(
-            np.sin(np.arange(last - first + 1)) / 5, {"year": np.arange(first, last + 1)}
+            np.sin(np.arange(last - first + 1)) / 5,
+            {"year": np.arange(first, last + 1)},
+            attrs={"units": "K"},
         )
         options = {
             "period": (first, last),

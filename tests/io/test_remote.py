@@ -140,3 +140,14 @@ def test_to_dataset_dict_of_intake_esm(server, store):
     problem = reduce(catalog.to_dataset_dict(progressbar=False))
     assert_same(problem, reduce([field(1), field(2)]))
     assert list(problem.run_name) == ["M hist-nat r1i1p1f1", "M hist-nat r2i1p1f1"]
+
+
+@pytest.mark.parametrize("when", ["opening", "reading"])
+def test_a_passing_fault_never_leaves_a_run_out(server, when):
+    if when == "reading":
+        runs = xr_sof.open_runs(server.catalog, "hist-nat", on_error="skip")["hist-nat"]
+    server.fault = lambda path, attempt: None if path.endswith(".csv") else 503
+    with pytest.raises(xr_sof.ReadError, match="no run is left out for it"):
+        if when == "opening":
+            xr_sof.open_runs(server.catalog, "hist-nat", on_error="skip")
+        reduce([*runs, field(2, source_id="M")], on_error="skip")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import LAT, assert_same, end_stamped, field, reduce, series, with_bounds
+from helpers import LAT, assert_same, end_stamped, field, reduce, series
 
 import xr_sof
 
@@ -56,7 +56,6 @@ def put(run, value):
         (lambda run: put(run, -999), r"F\[2\] holds the value -999"),
         (lambda run: put(run, 9999), r"F\[2\] holds the value 9999"),
         (lambda run: run.isel(lat=[0, 1, 3]), "spacing of 'lat'"),
-        (lambda run: with_bounds(run).isel(lon=[0, 2, 4]), "do not meet from cell to cell"),
         (lambda run: put(run, np.inf), r"F\[2\] holds the value inf"),
         (lambda run: put(run, np.nan), r"F\[2\] has NaN.*observations have a value"),
         (lambda run: run.assign_attrs(units="Pa"), "'Pa', which cannot be converted to 'K'"),

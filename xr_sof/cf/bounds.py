@@ -80,8 +80,11 @@ def _fault(
     if not ((bounds[:, 0] - 0.01 <= centres) & (centres <= bounds[:, 1] + 0.01)).all():
         return "do not hold their centres"
     gaps = (bounds[1:, 0] - bounds[:-1, 1]) / np.diff(centres)
-    excess = 0 if is_lat else (bounds[-1, 1] - bounds[0, 0] - 360) / np.diff(centres).min()
-    if gaps.min() < -ROUNDING or excess > ROUNDING:
+    if not is_lat:
+        seam = (bounds[0, 0] + 360 - bounds[-1, 1]) / np.diff(centres).min()
+        is_global = inferred[-1, 1] - inferred[0, 0] > 359.99
+        gaps = np.append(gaps, seam if is_global else min(seam, 0))
+    if gaps.min() < -ROUNDING:
         return "overlap"
     if len(centres) < 3:
         return None  # two cells may lie anywhere

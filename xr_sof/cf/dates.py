@@ -96,10 +96,13 @@ def _spans(ds: xr.Dataset, name: Hashable, months: Array, label: str) -> Dates |
     known = ~xr.Variable(("step", "end"), bounds).isnull().values.any(1)
     if not known.any():
         return None
-    cf = _cf(time) | _cf(
-        ds.variables[str(bounds_name(ds, name))]
-    )  # bounds may have their own units
-    ends = [_dates(end, cf, label) for end in bounds[known].T]
+    own = _cf(ds.variables[str(bounds_name(ds, name))])  # bounds may have their own units
+    cf, bounds = _cf(time) | own, bounds[known]
+    if bounds.dtype.kind in "MO" and "units" in own and "calendar" in cf.keys() - own.keys():
+        # xarray has decoded them in the standard calendar, not in that of their axis.
+        dates = bounds.astype("M8[s]").astype(object) if bounds.dtype.kind == "M" else bounds
+        bounds = np.asarray(cftime.date2num(dates, str(own["units"]), "standard"))
+    ends = [_dates(end, cf, label) for end in bounds.T]
     # In months, so that a bound on the 31st is as good as one on the 1st that follows.
     start, stop = np.sort([month + (day - 1) / 30 for month, day in ends], axis=0)
     first, last = np.round(start).astype(int), np.round(stop).astype(int) - 1

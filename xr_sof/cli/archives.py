@@ -69,9 +69,14 @@ def inspect(catalog: str, **given: Any) -> None:
         facets.setdefault(column, []).append(value)
     experiments = [name.split("+") for name in given["experiment"]]
     experiments = experiments or _usual_experiments(table, given["variable"], facets)
-    found = offers(
-        table, experiments, variable=given["variable"], exclude=given["exclude"], facets=facets
-    )
+    variable = given["variable"]
+    if (
+        variable is None
+        and "variable_id" not in facets
+        and "tas" in set(table.get("variable_id", ()))
+    ):
+        variable = "tas"
+    found = offers(table, experiments, variable=variable, exclude=given["exclude"], facets=facets)
 
     opening = Opening(storage_options, _levels(given["select"])) if opened else None
     inspected = {

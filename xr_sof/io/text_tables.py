@@ -58,14 +58,14 @@ def find_tables(path: Path) -> list[Table]:
     dated = {separator: _dated(rows) for separator, rows in splits.items()}
     separator = max(dated, key=lambda separator: len(dated[separator]))
     rows = splits[separator]
-    if not dated[separator]:
+    table = Table(path, separator, statistics.mode(dated[separator] or [0]), [])
+    if not (dated[separator] and any(_is_data(row, table) for row in rows)):
         sample = f" (its last row is {rows[-1].text[:60]!r})" if rows else ""
         raise DataError(
             f"{path} has no rows with a date and a number{sample}. Write dates with four-digit "
             "years, as 1850 or 1850-01, and separate the columns with commas or semicolons."
         )
-    time_column = statistics.mode(dated[separator])
-    return _divided(rows, Table(path, separator, time_column, []))
+    return _divided(rows, table)
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:
@@ -217,11 +217,12 @@ def _fill_blanks(table: Table, width: int) -> None:
         return tuple(word.end() for word in _WORD.finditer(row.text))
 
     layouts = {ends(row) for row in table.rows if len(row.cells) == width}
+    is_aligned = len(layouts) == 1 and any("  " in row.text.strip() for row in table.rows)
     for row in table.rows:
         if len(row.cells) in (width, table.time_column + 1):
             continue
         placed = dict(zip(ends(row), row.cells, strict=True))
-        if len(layouts) == 1 and set(placed) <= set(layout := next(iter(layouts))):
+        if is_aligned and set(placed) <= set(layout := next(iter(layouts))):
             row.cells[:] = [placed.get(end, "") for end in layout]
         elif not _is_unfinished(row, table, width):
             table.refuse(
@@ -238,37 +239,28 @@ def _is_unfinished(row: Row, table: Table, width: int) -> bool:
 
 def _header(table: Table, filled: int, widest: int) -> list[str]:
     """Names that fit the columns one for one. Any others could name the wrong column."""
-    candidates = [(row, _names(row, table, filled, widest)) for row in table.above]
-    named = [
-        (row, names)
-        for row, names in candidates
-        if {name.lower() for name in names} & set(TIME_NAMES) and filled <= len(names) <= widest
-    ]
-    named = named or [
-        (row, names) for row, names in candidates if names and names[0].lower() in TIME_NAMES
-    ]
-    plain = [
-        (row, names)
-        for row, names in candidates
-        if not row.is_comment and sum(map(bool, names)) > 1 and not _is_range(names)
-    ]
-    if not (choices := named or plain or candidates[-1:]):
-        return []
-    row, header = choices[-1]
+    names_time, others = [], []
+    for row in table.above:
+        names = _names(row, table, filled, widest)
+        fits = filled <= len(names) <= widest
+        is_delimited = table.separator != BLANKS and not row.is_comment
+        if any(name.lower() in TIME_NAMES for name in (names if fits else names[:1])):
+            names_time.append((names, is_delimited))
+        elif len(names) == filled - 1 >= 12 and month_number(names[0]) == 1:
+            names_time.append((["year", *names], is_delimited))
+        elif sum(map(bool, names)) > 1 and not (row.is_comment or _is_range(names)):
+            # A title, too, can have as many words as there are columns.
+            is_title = re.search(r":|\d{4}", row.text) and not (is_delimited and fits)
+            others += [] if is_title else [(names, is_delimited)]
+    header, is_delimited = (names_time or others or [([], False)])[-1]
     n_named = max((index + 1 for index, name in enumerate(header) if name), default=0)
-    if n_named == filled - 1 >= 12 and month_number(header[0]) == 1:
-        return ["year", *header[:n_named]]
-    is_delimited = table.separator != BLANKS and not row.is_comment
-    # A comment can have as many words as there are columns by chance.
-    if filled <= n_named <= widest and not _is_range(header) and (named or not row.is_comment):
-        return header[:n_named]
-    if is_delimited and 1 < n_named < filled:
+    if is_delimited and n_named < filled:
         table.refuse(
             next(row for row in table.rows if any(row.cells[n_named:])),
             f"it has more cells than the header's {n_named}. With decimal commas, separate the "
             "columns with semicolons.",
         )
-    return []
+    return header[:n_named] if filled <= n_named <= widest else []
 
 
 def _names(row: Row, table: Table, filled: int, widest: int) -> list[str]:

@@ -28,8 +28,6 @@ def stated_units(name: str, titles: str) -> str:
         return bracketed[1]
     line = re.search(r"\bunits?\s*[:=]\s*([^\n,;\"|\t]{1,40})", titles, re.IGNORECASE)
     for text in (name, line[1] if line else "", titles):
-        if line and text == line[1] and is_unit(text):
-            return text.strip()
         found = [
             units
             for units, pattern in _UNITS.items()
@@ -37,6 +35,8 @@ def stated_units(name: str, titles: str) -> str:
         ]
         if len(found) == 1:
             return found[0]
+        if line and text == line[1] and is_unit(text):
+            return text.strip()
     return ""
 
 
@@ -62,5 +62,5 @@ def stated_marks(titles: str) -> list[float]:
     found = re.findall(
         rf"(?:missing|fill)[ _a-z]{{0,25}}?(?:[:=]|is|as|are)\s*{number}", titles, re.I
     )
-    found += re.findall(r"^\s*(-9[\d.]{0,9}\d)\s*$", titles, re.MULTILINE)
+    found += re.findall(r"^\s*(-\d[\d.]{0,9}\d)\s*$", titles, re.MULTILINE)
     return [float(text) for text in found if text.count(".") < 2 and abs(float(text)) > 9]

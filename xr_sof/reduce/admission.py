@@ -55,8 +55,8 @@ def admit(
         earlier = ensemble.left_out if isinstance(ensemble, Ensemble) else []
         plan.left_out += [{"ensemble": name, **entry} for entry in earlier + unusable]
         members[name] = Members(runs, unusable, faults)
-    for name, (_, unusable, _) in members.items():
-        _require_a_run(plan, name, unusable)
+    for name, (_, unusable, faults) in members.items():
+        _require_a_run(plan, name, unusable, bool(faults))
     for name, (_, unusable, _) in members.items():
         report_left_out(name, unusable, plan.options.strict)
     _turn_totals_into_rates(plan)
@@ -114,12 +114,12 @@ def _check_grid(run: Run, plan: Plan) -> None:
             ) from None
 
 
-def _require_a_run(plan: Plan, name: str, unusable: list[Entry]) -> None:
+def _require_a_run(plan: Plan, name: str, unusable: list[Entry], has_faults: bool) -> None:
     uses = [use for use in plan.forced + plan.control if use.ensemble == name]
     for index, window in enumerate(plan.windows):
         if any(use.starts[index] for use in uses):
             continue
-        if plan.faults:
+        if has_faults and plan.faults:
             raise refusal(plan.faults)
         details = [entry["detail"] for entry in unusable if "detail" in entry]
         raise DataError(

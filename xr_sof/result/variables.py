@@ -43,8 +43,9 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
 }
 
 
-def renamed(dims: Iterable[Hashable]) -> list[str]:
-    return [_FEATURE_NAMES.get(str(dim), str(dim)) for dim in dims]
+def _renamed(dims: Iterable[Hashable], cases: Cases) -> list[str]:
+    own = {name: new for name, new in _FEATURE_NAMES.items() if name in cases.feature_dims}
+    return [own.get(str(dim), str(dim)) for dim in dims]
 
 
 def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
@@ -58,7 +59,7 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
 
     residuals = [estimate.residual.reshape(cases.feature_shape) for estimate in estimates]
     variables["residual"] = fits.variable(
-        residuals, renamed(cases.feature_dims), long_name="standardised residual"
+        residuals, _renamed(cases.feature_dims, cases), long_name="standardised residual"
     )
     problem = cases.problem
     if cases.years is not None:
@@ -72,7 +73,8 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
     ]
     for key, variable in problem.coords.variables.items():
         if set(variable.dims) & set(cases.feature_dims) and key not in stacked:
-            coords[renamed([key])[0]] = (renamed(variable.dims), variable.values, variable.attrs)
+            name, along = _FEATURE_NAMES.get(str(key), str(key)), _renamed(variable.dims, cases)
+            coords[name] = (along, variable.values, variable.attrs)
     return xr.Dataset(variables, coords, attrs)
 
 
