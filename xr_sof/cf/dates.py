@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping
 
 import cftime
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_sof.arrays import Array
@@ -50,7 +51,7 @@ def read_stamps(
     time = ds.variables[name]
     in_zone = getattr(time.dtype, "tz", None) is not None  # .values would shift these to UTC
     values = time.to_index().tz_localize(None).to_numpy() if in_zone else time.values
-    if not len(values) or time.isnull().any():
+    if not len(values) or pd.isna(values).any():
         raise DataError(f"The time axis of {label} is empty or has missing values.")
     calendar = _calendar(values, _cf(time))
     months, days = _dates(values, _cf(time), label)
@@ -93,7 +94,7 @@ def _spans(ds: xr.Dataset, name: Hashable, months: Array, label: str) -> Dates |
     bounds = load_bounds(ds, name, time.dims)
     if bounds is None:
         return None
-    known = ~xr.Variable(("step", "end"), bounds).isnull().values.any(1)
+    known = ~pd.isna(bounds).any(1)
     if not known.any():
         return None
     own = _cf(ds.variables[str(bounds_name(ds, name))])  # bounds may have their own units

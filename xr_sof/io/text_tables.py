@@ -92,7 +92,7 @@ def _dated(rows: list[Row]) -> list[int]:
     """Where the date stands in each of the first rows that have one, and a number besides."""
     places = []
     for row in [row for row in rows if not row.is_comment][:300]:
-        date = next((index for index, cell in enumerate(row.cells[:8]) if is_date(cell)), None)
+        date = next((index for index, cell in enumerate(row.cells[:300]) if is_date(cell)), None)
         others = (cell for index, cell in enumerate(row.cells) if cell and index != date)
         if date is not None and any(parse_number(cell) is not None for cell in others):
             places.append(date)
