@@ -57,9 +57,8 @@ def test_every_recipe_key_and_public_name_is_documented():
     sections = [
         s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, schema.Section)
     ]
-    assert not [
-        key for section in sections for key in section.model_fields if f"`{key}`" not in text
-    ]
+    keys = {field.alias or key for s in sections for key, field in s.model_fields.items()}
+    assert not [key for key in keys if f"`{key}`" not in text]
     assert not [name for name in xr_sof.__all__ if name not in (ROOT / "docs/api.md").read_text()]
 
 

@@ -36,7 +36,10 @@ def surface():
         yield from (f"xr-sof {name} {'/'.join(p.opts)}" for p in command.params)
     for name, section in vars(schema).items():
         if inspect.isclass(section) and issubclass(section, schema.Section):
-            yield from (f"recipe key {name}.{key}" for key in section.model_fields)
+            yield from (
+                f"recipe key {name}.{field.alias or key}"
+                for key, field in section.model_fields.items()
+            )
 
 
 def test_public_names_and_signatures_are_pinned():

@@ -24,6 +24,7 @@ from xr_sof.reduce.options import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from xr_sof.attribution.years import Span, Targets
     from xr_sof.cf.runs import Runs
 
 P = ParamSpec("P")
@@ -82,6 +83,7 @@ class SofAccessor:
         features: str | Sequence[str] | None = None,
         obs_variable: str | None = None,
         on_error: str = "raise",
+        obs_ensemble: Runs | None = None,
         cache: str | os.PathLike | None = None,
     ) -> xr.Dataset:
         """Reduce these observations and the runs to a problem; see `xr_sof.make_problem`.
@@ -123,6 +125,7 @@ class SofAccessor:
         features: str | Sequence[str] | None = None,
         obs_variable: str | None = None,
         on_error: str = "raise",
+        obs_ensemble: Runs | None = None,
         cache: str | os.PathLike | None = None,
         method: str | Sequence[str] = "sof",
         calibrate: bool = True,
@@ -132,6 +135,7 @@ class SofAccessor:
         bonferroni: bool = False,
         n_spikes: int | str = "auto",
         max_spikes: int = 10,
+        by_model: bool = False,
         progress: bool = False,
     ) -> xr.Dataset:
         """Estimate the scaling factors.
@@ -156,8 +160,15 @@ class SofAccessor:
     def validate(
         self,
         *,
+        test: str = "noise",
         seed: int = 0,
         repeats: int = 1,
+        reference: Span | None = None,
+        target: Targets | None = None,
+        trend: Span | None = None,
+        sums: Combination | None = None,
+        area: str = "observed",
+        uncertainty: str = "all",
         region: str | Sequence[str] | None = None,
         period: Periods | None = None,
         method: str | Sequence[str] = "sof",
@@ -170,7 +181,7 @@ class SofAccessor:
         max_spikes: int = 10,
         progress: bool = True,
     ) -> xr.Dataset:
-        """Test the intervals on this problem's control runs; see `xr_sof.validate`.
+        """Test the intervals on this problem's own runs; see `xr_sof.validate`.
 
         Examples:
             >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
@@ -186,9 +197,12 @@ class SofAccessor:
     def attributable(
         self,
         *,
-        reference: Years | None = None,
-        target: Years | None = None,
-        trend: Years | None = None,
+        reference: Span | None = None,
+        target: Targets | None = None,
+        trend: Span | None = None,
+        sums: Combination | None = None,
+        area: str = "observed",
+        uncertainty: str = "all",
     ) -> xr.Dataset:
         """This result in the variable's units; see `xr_sof.attributable_change`.
 

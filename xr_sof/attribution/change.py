@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
+from xr_sof.arrays import Array
+from xr_sof.attribution.evidence import Evidence
 from xr_sof.attribution.tables import TOTAL
-from xr_sof.core.estimator import quantile
-from xr_sof.errors import DataError, OptionError, known_keywords, listing, warn
+from xr_sof.attribution.uncertainty import (
+    attribute,
+    change_of,
+    check_choices,
+    disagreement,
+    rows_of,
+)
+from xr_sof.attribution.years import Change, Span, Targets, named_changes, quantity_text
+from xr_sof.errors import DataError, known_keywords, warn
 from xr_sof.formats import kind_of, stamp, to_json
-from xr_sof.reduce.options import Years, year_range
+from xr_sof.reduce.options import Combination
+from xr_sof.reduce.steps import OBSERVED
 from xr_sof.result import tables
 
 
@@ -19,27 +30,37 @@ from xr_sof.result import tables
 def attributable_change(
     result: xr.Dataset,
     *,
-    reference: Years | None = None,
-    target: Years | None = None,
-    trend: Years | None = None,
+    reference: Span | None = None,
+    target: Targets | None = None,
+    trend: Span | None = None,
+    sums: Combination | None = None,
+    area: str = "observed",
+    uncertainty: str = "all",
 ) -> xr.Dataset:
-    """Each scaling factor times the simulated change of the mean over the observed area.
+    """Each scaling factor times the simulated change of the area mean, with its uncertainty.
 
-    With simulated changes c, the total is c'beta and its variance c' Cov(beta) c. The intervals
-    carry the uncertainty of beta alone. With no years given, the trend over the whole period.
+    The intervals join four parts in squares, wherever the data allow: the scaling factor's own,
+    the noise in the simulated change, the differences between models' patterns, and the
+    observations' errors. With no years given, the change is the trend over the whole period.
 
     Args:
         result: From `fit`.
-        reference: First and last year of the earlier period.
-        target: First and last year of the later period.
+        reference: The earlier years: one, or the first and last.
+        target: The later years, likewise. A list of them, or a dict by label, adds the dimension
+            `target`; two bare years are always one range.
         trend: Instead of those, the years of a least-squares trend, given per decade.
+        sums: More rows on `forcing`, such as `{"ANT": ["GHG", "OTH"]}`.
+        area: `"observed"`, or `"region"` for the runs' change over the whole region, unmasked.
+        uncertainty: `"all"`, or `"scaling"` for the scaling factor's part alone.
 
     Returns:
-        By forcing: `change`, `lower`, `upper` and `simulated`. For all forcings together:
-        `total`, `total_lower` and `total_upper`, beside the `observed` change.
+        By forcing: `change`, `lower`, `upper`, `simulated`, and the parts `sd_scaling`,
+        `sd_simulated`, `sd_models` and `sd_observations`, which are NaN where they are lacking.
+        For all fitted forcings together: `total`, `total_lower`, `total_upper` and
+        `total_sd_...`, beside the `observed` change and its `observed_sd`.
 
     Raises:
-        OptionError: The years cut a time mean, or lie outside the fitted period.
+        OptionError: The years lie outside the fitted period.
 
     Examples:
         >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
@@ -49,113 +70,107 @@ def attributable_change(
     kind_of(result, "result")
     if "obs_mean" not in result:
         raise DataError("Attributable change needs a problem whose `period` holds years.")
-    if (reference is None) != (target is None) or (trend is not None and target is not None):
-        raise OptionError("Pass both reference=... and target=..., or else trend=....")
-    notes = tables.cautions(result)
-    if "forcing" not in result.dims:
-        by_forcing = ["beta", "stderr", "upper", "covariance"]
-        by_forcing += ["fingerprint_mean", "dropped_fingerprint_mean"]
-        restored = {name: result[name].expand_dims("forcing") for name in by_forcing}
-        result = result.drop_vars("forcing").assign(restored)
-    if not result["forcing"].isin(result["other_forcing"]).all():
-        raise DataError("The labels of `forcing` and `other_forcing` differ. Rename both alike.")
-    observed, responses = (_with_dropped(result, name) for name in ("obs_mean", "fingerprint_mean"))
-    known = len(notes)
-    weights, quantity = _time_weights(result, observed.notnull(), reference, target, trend, notes)
-    for note in notes[known:]:
-        warn(note)
-
-    simulated = (responses * weights).sum("year")
-    variables = _scaled(result, simulated) | {"observed": (observed * weights).sum("year")}
+    check_choices(area, uncertainty)
+    changes, listed = named_changes(reference, target, trend)
+    forcings = np.atleast_1d(result["forcing"].values).tolist()
+    names, rows = rows_of(forcings, sums)
+    rows = np.vstack([rows, np.ones(len(forcings))])
+    is_whole = len(forcings) == result.attrs["n_forcings"]
+    coverage, fits = tables.intended_coverage(result), result["dof"]
     units = result["obs_mean"].attrs.get("units", "")
     if target is None:
-        units += " per decade"
-    labelled = {
-        name: values.drop_attrs(deep=False).assign_attrs(units=units.strip())
-        for name, values in variables.items()
+        units = f"{units} per decade".strip()
+
+    columns: dict[str, list[Array]] = defaultdict(list)
+    gaps, doubts, lacking, periods = list[str](), list[str](), dict[str, str](), set()
+    for position in np.ndindex(fits.shape):
+        index = dict(zip(fits.dims, position, strict=True))
+        fit = Evidence.of_result(result, index)
+        periods.add(fit.timeline.period)
+        for label, change in changes.items():
+            observed = fit.timeline.weights(change, OBSERVED, gaps)
+            weights = observed if area == OBSERVED else fit.timeline.weights(change, area, gaps)
+            found = attribute(fit, weights, rows, coverage, uncertainty)
+            lacking |= found.lacking
+            values = {"change": found.change, "simulated": found.simulated}
+            values |= {
+                "lower": found.change - found.half_width,
+                "upper": found.change + found.half_width,
+            }
+            values |= {f"sd_{part}": sd for part, sd in found.sd.items()}
+            for name, of_rows in (values | _observed(fit, observed)).items():
+                columns[name].append(of_rows)
+            if is_whole and (pair := disagreement(fit, observed, coverage)):
+                doubts.append(_doubt(_place(result, index, label if listed else ""), *pair, units))
+    gaps = list(dict.fromkeys(gaps))
+    for note in gaps:
+        warn(note)
+
+    sizes = dict(fits.sizes) | ({"target": len(changes)} if listed else {})
+    coords = {name: own for name, own in fits.coords.items() if name != "forcing"}
+    attrs = {
+        "quantity": quantity_text(changes, listed, periods),
+        "total_of": TOTAL if is_whole else " + ".join(forcings),
+        "area": area,
+        "sums": to_json(sums or {}),
+        "lacking": to_json(lacking),
+        "warnings": to_json([*tables.cautions(result), *gaps, *_merged(doubts)]),
     }
-    total = TOTAL
-    if result.sizes["forcing"] < result.attrs["n_forcings"]:
-        total = " + ".join(result["forcing"].values)
-    attrs = {"quantity": quantity, "total_of": total, "warnings": to_json(notes)}
-    years = {name: result[name] for name in ("first_year", "last_year")}
-    return xr.Dataset(labelled | years, attrs=result.attrs | stamp("change") | attrs)
-
-
-def _with_dropped(result: xr.Dataset, name: str) -> xr.DataArray:
-    """The area means, with the one that the fit dropped as redundant."""
-    year = result.attrs.get("dropped_period")
-    if year is None:
-        return result[name]
-    return result[name].combine_first(result[f"dropped_{name}"].expand_dims(year=[year]))
-
-
-def _time_weights(
-    result: xr.Dataset,
-    present: xr.DataArray,
-    reference: Years | None,
-    target: Years | None,
-    trend: Years | None,
-    notes: list[str],
-) -> tuple[xr.DataArray, str]:
-    """Weights on the time means that give the change, and the change in words."""
-    year, size = present["year"], int(result.attrs["years_per_mean"])
-    start, end = int(result["first_year"].max()), int(result["last_year"].min())
-
-    def within(years: Years, name: str) -> xr.DataArray:
-        first, last = check_years(name, years, (start, end), size)
-        used = present & (first <= year) & (year <= last)
-        everywhere = used.all([dim for dim in used.dims if dim != "year"])
-        lacking = np.setdiff1d(np.arange(first + size - 1, last + 1, size), year[everywhere])
-        if not used.any("year").all():
-            raise DataError(f"The result has no mean in {name}={years}. Choose other years.")
-        if len(lacking):
-            notes.append(f"{name}={years} is taken without the means ending in {listing(lacking)}.")
-        return used
-
-    if reference is not None and target is not None:
-        later, earlier = within(target, "target"), within(reference, "reference")
-        weights = later / later.sum("year") - earlier / earlier.sum("year")
-        return weights, "{}-{} relative to {}-{}".format(*target, *reference)
-    used = present if trend is None else within(trend, "trend")
-    if (used.sum("year") < 2).any():
-        raise DataError("A trend needs at least two time means. Lengthen its period.")
-    decades = (year - year.where(used).mean("year")).where(used, 0) / 10
-    same = (result["first_year"] == start).all() and (result["last_year"] == end).all()
-    span = "{}-{}".format(*(trend or (start, end))) if trend or same else "each fitted period"
-    return decades / (decades**2).sum("year"), f"trend over {span}"
-
-
-def check_years(name: str, years: Years, period: Sequence[int], size: int) -> Years:
-    (first, last), (start, end) = year_range(years, name), period
-    if first < start or last > end or (first - start) % size or (end - last) % size:
-        raise OptionError(
-            f"{name}={years} must start and end {size}-year means of the period {start}-{end}. "
-            "Choose other years, or change the period or years_per_mean."
-        )
-    if name == "trend" and last - first < size:
-        raise OptionError(f"trend={years} holds fewer than two time means. Lengthen it.")
-    return first, last
-
-
-def _scaled(result: xr.Dataset, simulated: xr.DataArray) -> dict[str, xr.DataArray]:
-    change, bounded = result["beta"] * simulated, result["stderr"] < np.inf
-    half = (result["upper"] - result["beta"]).where(bounded, 0) * abs(simulated)
-    half = half.where(bounded, np.inf)
-    other = simulated.rename(forcing="other_forcing")
-    covariance = result["covariance"].sel(other_forcing=other["other_forcing"]).where(bounded, 0)
-    variance = (covariance * simulated * other).sum(["forcing", "other_forcing"])
-    reach = quantile(tables.intended_coverage(result), result["dof"].values)
-    total_half = (result["dof"].copy(data=reach) * variance**0.5).where(
-        bounded.all("forcing"), np.inf
+    ds = xr.Dataset(
+        _variables(columns, sizes, units), coords, result.attrs | stamp("change") | attrs
     )
-    total = change.sum("forcing")
-    return {
-        "change": change,
-        "lower": change - half,
-        "upper": change + half,
-        "simulated": simulated,
-        "total": total,
-        "total_lower": total - total_half,
-        "total_upper": total + total_half,
-    }
+    ds = ds.assign({name: result.variables[name] for name in tables.YEARS})
+    return ds.assign_coords({"forcing": names, **target_coordinates(changes, listed)})
+
+
+def _observed(fit: Evidence, weights: Array) -> dict[str, Array]:
+    spread = np.nan
+    if fit.series.realizations is not None:
+        spread = change_of(fit.series.realizations, weights).std(ddof=1)
+    return {"observed": change_of(fit.series.obs, weights), "observed_sd": np.array(spread)}
+
+
+def _variables(
+    columns: dict[str, list[Array]], sizes: dict[Hashable, int], units: str
+) -> dict[str, xr.Variable]:
+    """The last row of forcings is their total."""
+    variables, totals = {}, {}
+    for name, rows in columns.items():
+        values = np.reshape(rows, (*sizes.values(), *np.shape(rows[0])))
+        if name.startswith("observed"):
+            totals[name] = xr.Variable(sizes, values, {"units": units})
+            continue
+        variables[name] = xr.Variable((*sizes, "forcing"), values[..., :-1], {"units": units})
+        if name != "simulated":
+            of_total = "total" if name == "change" else f"total_{name}"
+            totals[of_total] = xr.Variable(sizes, values[..., -1], {"units": units})
+    return variables | totals
+
+
+def target_coordinates(changes: dict[str, Change], listed: bool) -> dict[str, xr.Variable]:
+    if not listed:
+        return {}
+    first, last = np.array([change.target for change in changes.values()]).T
+    labels = {"target": list(changes), "target_start": first, "target_end": last}
+    return {name: xr.Variable("target", values) for name, values in labels.items()}
+
+
+def _place(result: xr.Dataset, index: dict[Hashable, int], target: str) -> str:
+    labels = [str(result[dim].values[place]) for dim, place in index.items()]
+    return ", ".join(filter(None, [*labels, target]))
+
+
+def _doubt(place: str, total: float, observed: float, units: str) -> str:
+    where = f" in {place}" if place else ""
+    return f"{f'{total:.3g} {units}'.strip()} against {observed:.3g}{where}"
+
+
+def _merged(doubts: list[str]) -> list[str]:
+    if not doubts:
+        return []
+    shown = "; ".join(doubts if len(doubts) <= 6 else [*doubts[:6], "and more"])
+    return [
+        "The attributed total differs from the observed change by more than their uncertainty and "
+        f"internal variability allow ({shown}). The fit weighs the pattern in space and time, not "
+        "this one mean: a forcing may be missing, or the models' pattern may be wrong."
+    ]

@@ -31,7 +31,7 @@ class Fault(NamedTuple):
         return {"run": self.run, "reason": reason, "detail": self.message}
 
 
-def refusal(faults: Iterable[Fault]) -> SofError:
+def refusal(faults: Iterable[Fault], can_skip: bool = True) -> SofError:
     """One error that names every bad run."""
     faults = list(dict.fromkeys(faults))
     names = list(dict.fromkeys(fault.run for fault in faults))
@@ -42,7 +42,10 @@ def refusal(faults: Iterable[Fault]) -> SofError:
     if len(faults) > 1:
         some = " (one of each cause is shown)" if len(shown) < len(faults) else ""
         lines = [f"{len(names)} runs cannot be used{some}:", *(f"- {line}" for line in lines)]
-    lines.append(f"To go on regardless, pass on_error='skip', or give open_runs exclude={names!r}.")
+    if can_skip:
+        lines.append(
+            f"To go on regardless, pass on_error='skip', or give open_runs exclude={names!r}."
+        )
     return (ReadError if faults[0].unreadable else DataError)("\n".join(lines))
 
 

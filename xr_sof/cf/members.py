@@ -84,6 +84,21 @@ def as_runs(ensemble: Runs, name: str, variable: str | None, features: Sequence[
     return Members(list(runs.values()), left_out, faults)
 
 
+def as_realizations(
+    ensemble: Runs, name: str, variable: str | None, features: Sequence[str]
+) -> list[Run]:
+    """Of a Dataset that holds both, the members and not their mean."""
+    runs: list[Run] = []
+    for label, item in _items(ensemble, name):
+        held = getattr(item, "data_vars", {})
+        stacked = [str(key) for key in held if {"realization", "time"} <= set(held[key].dims)]
+        own = variable if variable in held else None
+        if len(stacked) == 1 and own not in stacked:
+            own = stacked[0]
+        runs += split_members(item, label, own, features, "obs_variable")
+    return runs
+
+
 def _not_data(item: object, label: str) -> DataError:
     return DataError(
         f"{label} is a {type(item).__name__}. Pass what open_runs gives, a DataArray or "

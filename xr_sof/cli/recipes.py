@@ -19,7 +19,12 @@ if TYPE_CHECKING:
 @click.command(cls=Command)
 @click.argument("recipe")
 @click.option("--catalog", help="An intake-esm catalog, instead of the recipe's.")
-@click.option("--obs", help="Observations as netCDF or CSV, instead of the recipe's.")
+@click.option("--obs", help="Observations as netCDF or text, instead of the recipe's.")
+@click.option(
+    "--obs-ensemble",
+    multiple=True,
+    help="Their realizations: a file or a pattern; may be repeated.",
+)
 @OUTPUT
 @click.option("--cache", type=PATH, help="A folder that keeps the runs after regridding.")
 @WORKERS
@@ -28,6 +33,7 @@ def run(
     recipe: str,
     catalog: str | None,
     obs: str | None,
+    obs_ensemble: tuple[str, ...],
     output: Path,
     cache: Path | None,
     workers: int | None,
@@ -40,7 +46,7 @@ def run(
     from xr_sof.recipe.sources import check_sources, with_paths
 
     path = find_recipe(recipe)
-    loaded = with_paths(load_recipe(path), path.parent, catalog, obs)
+    loaded = with_paths(load_recipe(path), path.parent, catalog, obs, obs_ensemble)
     check_sources(loaded, path)
     with scheduled(scheduler, workers):
         runner = Runner(loaded, path.stem, output, cache, progress=True)

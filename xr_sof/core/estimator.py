@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from xr_sof.arrays import Array
 from xr_sof.core import crossfit, residuals, solver
 from xr_sof.core.methods import Weighting, choose_weighting, eigenpairs_needed
 from xr_sof.core.options import Multipliers, Options, ReusedMultipliers
+from xr_sof.core.projection import Projection
 from xr_sof.core.sample import Sample, make_sample, odd_sizes
 from xr_sof.core.spectrum import Spectrum, enough_for
 from xr_sof.errors import DataError, known_keywords, warn
@@ -126,21 +128,34 @@ def estimate(
     return result
 
 
+class Fitted(NamedTuple):
+    estimate: Estimate
+    projection: Projection
+
+
 def fit_sample(sample: Sample, options: Options) -> Estimate:
-    return fit_methods(sample, [options])[0]
+    return fit_methods(sample, [options])[0].estimate
 
 
-def fit_methods(sample: Sample, methods: Sequence[Options]) -> list[Estimate]:
+def fit_methods(sample: Sample, methods: Sequence[Options]) -> list[Fitted]:
     """Fits that differ in method and multipliers alone, and so share every spectrum."""
     check_blocks(len(sample.control), methods[0])
+    scale = np.ones(len(sample.y))
     if methods[0].calibrate:
-        sample = sample.scaled(crossfit.box_scale(sample.control, sample.boxes))
+        scale = crossfit.box_scale(sample.control, sample.boxes)
+        sample = sample.scaled(scale)
     spectrum = Spectrum(sample.control, enough_for([eigenpairs_needed(o) for o in methods]))
     weightings = [choose_weighting(sample, options, spectrum) for options in methods]
     held_out: Sequence[crossfit.HeldOut | None] = [None] * len(methods)
     if methods[0].calibrate:
         held_out = crossfit.cross_fit(sample, weightings)
-    return [fit_weighted(sample, *own) for own in zip(weightings, methods, held_out, strict=True)]
+    return [
+        Fitted(
+            fit_weighted(sample, weighting, options, held),
+            Projection(sample, scale, spectrum, weighting, held),
+        )
+        for weighting, options, held in zip(weightings, methods, held_out, strict=True)
+    ]
 
 
 def fit_weighted(

@@ -11,20 +11,24 @@ def score(intervals: Array, groups: Array | None = None) -> dict[str, Array]:
     """Summarise ([beta, lower, upper], trial, forcing). Trials of one group may be dependent."""
     beta, lower, upper = intervals
     covered = (lower <= 1) & (upper >= 1)
-    coverage = covered.mean(0)
-    error = np.sqrt(coverage * (1 - coverage) / len(beta))
-    if groups is not None:
-        names = np.unique(groups)
-        excess = np.array([(covered[groups == name] - coverage).sum(0) for name in names])
-        clustered = np.sqrt((excess**2).sum(0) * len(names) / (len(names) - 1)) / len(beta)
-        error = np.maximum(error, clustered)
     bounded = np.isfinite(upper)
     total = np.where(bounded, upper - lower, 0).sum(0)
     return {
         "bias": (beta - 1).mean(0),
         "rmse": np.sqrt(((beta - 1) ** 2).mean(0)),
-        "coverage": coverage,
-        "coverage_error": error,
+        "coverage": covered.mean(0),
+        "coverage_error": coverage_error(covered, groups),
         "length": np.where(bounded.any(0), total / np.maximum(bounded.sum(0), 1), np.inf),
         "unbounded": 1 - bounded.mean(0),
     }
+
+
+def coverage_error(covered: Array, groups: Array | None) -> Array:
+    """The larger of the binomial error of (trial, ...) and one clustered by group."""
+    coverage = covered.mean(0)
+    error = np.sqrt(coverage * (1 - coverage) / len(covered))
+    if groups is None or len(names := np.unique(groups)) < 2:
+        return error
+    excess = np.array([(covered[groups == name] - coverage).sum(0) for name in names])
+    clustered = np.sqrt((excess**2).sum(0) * len(names) / (len(names) - 1)) / len(covered)
+    return np.maximum(error, clustered)

@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
+import glob
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from xr_sof.errors import ReadError, known_keywords
+from xr_sof.errors import DataError, ReadError, known_keywords, listing
+from xr_sof.io.assets import open_asset
 from xr_sof.io.netcdf import NetcdfFile
+from xr_sof.io.selection import natural_order
+from xr_sof.io.stitching import stitch
 from xr_sof.io.text_series import read_series
 
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 @known_keywords
-def open_observations(path: str | os.PathLike, *, column: str | None = None) -> xr.Dataset:
+def open_observations(
+    path: str | os.PathLike | Sequence[str | os.PathLike], *, column: str | None = None
+) -> xr.Dataset:
     """Open gridded observations in netCDF, or a series in a text file.
 
     Args:
-        path: The file. Its kind is told from its contents.
+        path: The file, whose kind is told from its contents. A list or a pattern such as
+            `"members/*.nc"` opens netCDF files lazily, along the dimension `realization`.
         column: The text file's column, by name or as `"column 3"`; `"table 2"` or
             `"table 2: NAME"` reads a later table. By default the only one, the one named
             "anomaly", the twelve months, or the mean of "Realization 1", "Realization 2", ...
+            Those are also kept singly, in the variable `realizations`.
 
     Raises:
         ReadError: The file cannot be opened.
@@ -33,7 +44,11 @@ def open_observations(path: str | os.PathLike, *, column: str | None = None) -> 
         >>> xr_sof.open_observations(archive.observations)["tas_mean"].dims
         ('time', 'latitude', 'longitude')
     """
+    if not isinstance(path, str | os.PathLike):
+        return _open_members([os.path.expanduser(member) for member in path], path)
     file = Path(path).expanduser()
+    if not file.exists() and re.search(r"[*?[]", str(file)):
+        return _open_members(sorted(glob.glob(str(file)), key=natural_order), path)
     try:
         with file.open("rb") as handle:
             is_netcdf = handle.read(4) in _NETCDF_MARKS
@@ -57,3 +72,28 @@ def _open_netcdf(file: Path) -> xr.Dataset:
         return xr.open_dataset(file, engine="netcdf4", decode_timedelta=False)
     except (ValueError, OverflowError):  # such as "months since", which the reduction can read
         return xr.open_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
+
+
+def _open_members(paths: list[str], given: object) -> xr.Dataset:
+    if not paths:
+        raise ReadError(f"No file matches {str(given)!r}. Correct the path.")
+    if len(set(map(os.path.realpath, paths))) < len(paths):
+        raise DataError(f"A file is listed twice among {listing(paths)}. List each once.")
+    members = [
+        stitch([[open_asset(path, "netcdf", "A realization", None)]], path, {}) for path in paths
+    ]
+    (name,), first = members[0].data_vars, members[0]
+    for path, member in zip(paths, members, strict=True):
+        is_alike = name in member and member[name].attrs.get("units") == first[name].attrs.get(
+            "units"
+        )
+        if not (is_alike and member.coords.equals(first.coords)):
+            raise DataError(
+                f"{path} differs from {paths[0]} in its variable, units, time axis or grid. Pass "
+                "realizations of one data set."
+            )
+    stacked = xr.Variable.concat([member.variables[name] for member in members], "realization")
+    ds = xr.Dataset(
+        {name: stacked}, first.coords, {"assets": "\n".join(map(os.path.abspath, paths))}
+    )
+    return ds.assign_coords(realization=np.arange(len(paths)) + 1)

@@ -171,7 +171,7 @@ def offers(
             by_run.setdefault((row["source_id"], row["member_id"]), []).append(row)
         found[name] = [
             _offer(by_run[key], joined, variable, excluded, pins)
-            for key in sorted(by_run, key=lambda key: (key[0], _natural(key[1])))
+            for key in sorted(by_run, key=lambda key: (key[0], natural_order(key[1])))
         ]
         for entry in passed_over:
             if (
@@ -225,7 +225,7 @@ def _one_of_each(
     return rows, passed_over
 
 
-def _natural(text: str) -> list[int | str]:
+def natural_order(text: str) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", text))]
 
 
@@ -262,5 +262,5 @@ def _candidates(rows: list[dict]) -> list[Candidate]:
     for row in rows:
         groups.setdefault((row["version"], row["grid_label"]), set()).add((row[ASSET], row[FORMAT]))
     by_grid = sorted(groups, key=lambda key: key[1])  # gn, the native grid, sorts before gr
-    newest_first = sorted(by_grid, key=lambda key: _natural(key[0]), reverse=True)
+    newest_first = sorted(by_grid, key=lambda key: natural_order(key[0]), reverse=True)
     return [Candidate(*key, sorted(groups[key])) for key in newest_first]

@@ -17,7 +17,7 @@ from xr_sof.result import tables
 from xr_sof.summary import words
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
-_KEYS = ("forcing", "region", "period", "method", "fit")
+_KEYS = ("forcing", "region", "period", "target", "model", "method", "fit")
 _FURTHEST_BETA = 10  # one wild interval must not flatten all the others
 
 
@@ -35,7 +35,7 @@ def scaling_factors(results: Results, *, ax: Axes | None = None) -> Axes:
         >>> fits = {"calibrated": problem.sof.fit(), "paper": problem.sof.fit(calibrate=False)}
         >>> ax = xr_sof.plots.scaling_factors(fits)
     """
-    return _scaling(results, ("region", "period", "forcing"), axes(ax))
+    return _scaling(results, ("model", "region", "period", "forcing"), axes(ax))
 
 
 @known_keywords

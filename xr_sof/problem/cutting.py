@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.core.options import plain
-from xr_sof.errors import OptionError, unknown
+from xr_sof.errors import DataError, OptionError, listing, unknown
 from xr_sof.formats import kind_of
 from xr_sof.problem.regression import Case
 from xr_sof.problem.structure import Structure
 from xr_sof.reduce.options import Periods, named_periods
 
-CASE_DIMS = ("method", "region", "period")
+CASE_DIMS = ("method", "region", "period", "model")
 
 
 class Cases(Structure):
@@ -39,6 +39,7 @@ class Cases(Structure):
         for dim, name in (("region", "region"), ("window", "period")):
             if dim in self._split or (dim in self._ours and dim in problem.coords):
                 self.labels[name] = self._labels(dim)
+        self._models: list[str | None] = [None]
         self._periods: list[tuple[int, int] | None] = [None]
         if period is not None:
             periods, listed = named_periods(period)
@@ -49,8 +50,25 @@ class Cases(Structure):
 
     def __iter__(self) -> Iterator[Case]:
         for position in np.ndindex(*(self.problem.sizes[dim] for dim in self._split)):
-            for period in self._periods:
-                yield Case(self, dict(zip(self._split, position, strict=True)), period)
+            for period, model in itertools.product(self._periods, self._models):
+                yield Case(self, dict(zip(self._split, position, strict=True)), period, model)
+
+    def split_by_model(self) -> list[str]:
+        """Give each model that has every term a case of its own, and return the other models."""
+        complete, every = [], set[str]()
+        for case in self:
+            if (ensembles := case.ensembles()) is not None:
+                complete.append(set(ensembles.complete_models()))
+                every.update(ensembles.models())
+        models = sorted(set.intersection(*complete)) if complete else []
+        if not models:
+            raise DataError(
+                "by_model=True needs a model with single runs of every term of "
+                f"{listing(self.forcings)}. Give the runs a source_id, or fit fewer forcings."
+            )
+        self._models, self.labels["model"] = [*models], models
+        self.dims.append("model")
+        return sorted(every - set(models))
 
     def where(self) -> list[dict[str, str]]:
         """The labels of each case, in the order of iteration."""

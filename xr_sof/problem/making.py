@@ -29,6 +29,7 @@ from xr_sof.reduce.pipeline import reduce_arrays
 from xr_sof.reduce.plan import Plan
 from xr_sof.reduce.planning import make_plan
 from xr_sof.reduce.screening import Status
+from xr_sof.reduce.steps import STEP
 
 
 @known_keywords
@@ -54,6 +55,7 @@ def make_problem(
     features: str | Sequence[str] | None = None,
     obs_variable: str | None = None,
     on_error: str = "raise",
+    obs_ensemble: Runs | None = None,
     cache: str | os.PathLike | None = None,
 ) -> xr.Dataset:
     """Reduce observations, forced runs and control runs, all in the same way.
@@ -90,6 +92,8 @@ def make_problem(
         obs_variable: The observations' variable, where its name differs from the runs'.
         on_error: `"raise"` names every run that cannot be used, in one error. `"skip"` leaves
             them out by name, and records why.
+        obs_ensemble: Realizations of the observations, as `open_observations` gives them. They are
+            reduced as the observations are, and their spread widens the intervals.
         cache: A folder that keeps runs from `open_runs` after regridding.
 
     Raises:
@@ -105,7 +109,7 @@ def make_problem(
         {'period': 13, 'box': 54}
     """
     options = Reduction.among(locals())
-    plan = make_plan(obs, forcings, control, options)
+    plan = make_plan(obs, forcings, control, options, obs_ensemble)
     layout = Layout.of(plan)
     arrays = reduce_arrays(plan, layout, None if cache is None else Cache(cache))
 
@@ -114,7 +118,9 @@ def make_problem(
         "flag_values": np.array(list(Status), np.int8),
         "flag_meanings": " ".join(status.name.lower() for status in Status),
     }
-    attrs: dict[str, dict] = dict.fromkeys(("obs", "fingerprint", "member", "control"), units)
+    attrs: dict[str, dict] = dict.fromkeys(
+        ("obs", "fingerprint", "member", "control", "obs_realization"), units
+    )
     attrs |= {"run_status": flags, "block_status": flags, "area": {"long_name": "observed area"}}
     attrs_of_problem = _attributes(plan)
     if not plan.is_lazy:
@@ -123,6 +129,7 @@ def make_problem(
     variables = {
         name: _with_features(plan, xr.Variable(dims, arrays[name], attrs.get(name, {})))
         for name, dims in DIMS.items()
+        if name in arrays
     }
     coords = _coordinates(plan, layout) | {FINDINGS: ("record", arrays[FINDINGS])}
     problem = xr.Dataset(variables, coords, attrs_of_problem)
@@ -131,7 +138,7 @@ def make_problem(
         asked_for |= {"region": plan.regions_listed, "box": plan.obs.grid is not None}
     problem = problem.isel({dim: 0 for dim, asked in asked_for.items() if not asked})
     if plan.is_lazy:
-        n_runs = len(plan.forced + plan.control)
+        n_runs = len(plan.uses)
         announce(problem, n_runs, plan.bytes_to_read(whole_runs=cache is not None))
     return problem
 
@@ -151,6 +158,7 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
     coords: dict[str, object] = {
         "forcing": [signal.name for signal in plan.signals],
         "period": ("period", layout.periods, {"long_name": "last year of the mean"}),
+        STEP: layout.steps,
         "run_name": ("run", layout.runs.name),
         "run_ensemble": ("run", layout.runs.ensemble),
         "run_source_id": ("run", layout.runs.model),
@@ -176,7 +184,7 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
 
 
 def _attributes(plan: Plan) -> dict[str, object]:
-    runs = [plan.obs, *(use.run for use in plan.forced + plan.control)]
+    runs = [plan.obs, *(use.run for use in plan.uses)]
     outlines = {region.name: region.polygon.wkt for region in plan.regions}
     options = vars(plan.options) | {"region": list(outlines)}
     assets = {run.name: {**run.facets, "assets": run.assets} for run in runs}

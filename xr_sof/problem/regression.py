@@ -6,7 +6,7 @@ This works on bare arrays, because xarray's own indexing would cost more than a 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,7 @@ from xr_sof.arrays import Array
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample, make_sample
 from xr_sof.errors import DataError
+from xr_sof.problem.ensembles import Ensembles, weighted_sums
 from xr_sof.problem.structure import Structure
 from xr_sof.reduce.screening import Status
 
@@ -26,6 +27,9 @@ class Case:
     structure: Structure
     index: dict[str, int]
     period: tuple[int, int] | None  # the years to keep, if not all
+    only: str | None = None  # the model whose own fingerprints are fitted
+    without: str | None = None  # the model that is held out
+    observed_run: int | None = None  # the run that plays the observations
 
     def has(self, *names: str) -> bool:
         return all(name in self.structure.problem.variables for name in names)
@@ -39,7 +43,40 @@ class Case:
 
     def used_blocks(self) -> Array | slice:
         status = self.optional("block_status", "block")
-        return slice(None) if status is None or not status.any() else status == Status.USED
+        if self.without is None:
+            return slice(None) if status is None or not status.any() else status == Status.USED
+        # A control run may be filed under two models' names, so its copies are held out too.
+        blocks = np.nan_to_num(self.features("control", "block"))
+        is_own = self.get("source_id", "block").astype(str) == self.without
+        own = {block.tobytes() for block in blocks[is_own]}
+        used = np.array([block.tobytes() not in own for block in blocks])
+        return used if status is None else used & (status == Status.USED)
+
+    def ensembles(self) -> Ensembles | None:
+        """What the problem records of the runs behind its fingerprints."""
+        if not self.has("member", "run_weight", "run_ensemble", "run_source_id"):
+            return None
+        labels = (self.get(name, "run").astype(str) for name in ("run_ensemble", "run_source_id"))
+        return Ensembles(self.get("run_weight", "forcing", "run"), *labels)
+
+    @property
+    def is_altered(self) -> bool:
+        return self.only is not None or self.without is not None
+
+    def run_weights(self) -> Array | None:
+        """(forcing, run)"""
+        ensembles = self.ensembles()
+        if ensembles is not None and self.only is not None:
+            return ensembles.of_model(self.only)
+        if ensembles is not None and self.without is not None:
+            return ensembles.without(self.without)
+        return self.optional("run_weight", "forcing", "run")
+
+    def fingerprints(self) -> Array:
+        weights = self.run_weights() if self.is_altered else None
+        if weights is None:
+            return self.features("fingerprint", "forcing")
+        return weighted_sums(weights, self.features("member", "run"))
 
     def features(self, name: str, *lead: str) -> Array:
         """A variable as (*lead, feature)."""
@@ -60,6 +97,10 @@ class Case:
 
     def obs(self) -> Array:
         values = self.features("obs")
+        if self.observed_run is not None:
+            values = np.where(
+                np.isnan(values), np.nan, self.features("member", "run")[self.observed_run]
+            )
         years = self.structure.years
         if self.period is None or years is None:
             return values
@@ -68,20 +109,23 @@ class Case:
 
     def sample(self, options: Options) -> Sample:
         obs, used = self.obs(), self.used_blocks()
-        weights = self.optional("run_weight", "forcing", "run")
+        weights, n_runs = self.run_weights(), self.get("n_runs", "forcing")
         models = self.optional("source_id", "block")
         correlation = variance = None
         if weights is not None:
             unit = weights / np.linalg.norm(weights, axis=1, keepdims=True)
             correlation = unit @ unit.T
+            n_runs = 1 / (weights**2).sum(1) if self.is_altered else n_runs
         if options.fixed_multipliers is None and self.has("member"):
-            counted = slice(None) if weights is None else np.flatnonzero(weights.any(0))
+            # One model has too few runs for alpha, so that stays the whole problem's.
+            pooled = replace(self, only=None).run_weights()
+            counted = slice(None) if pooled is None else np.flatnonzero(pooled.any(0))
             variance = self._member_variance(counted, options.calibrate)
         return make_sample(
             obs,
-            self.features("fingerprint", "forcing"),
+            self.fingerprints(),
             self.features("control", "block")[used],
-            self.get("n_runs", "forcing"),
+            n_runs,
             names=self.structure.forcings,
             error_correlation=correlation,
             boxes=np.arange(len(obs)) % (len(obs) // self.structure.n_means),
@@ -111,16 +155,16 @@ class Case:
         """(..., feature) -> (..., time mean), over the observed area."""
         variables = self.structure.problem.variables
         latitude = next((name for name in ("lat", "latitude") if name in variables), None)
-        weights = np.ones(1)
+        areas = np.ones(1)
         if "area" in variables:
-            weights = self.features("area")
+            areas = self.features("area")
         elif latitude:
-            weights = np.cos(np.radians(self.features(latitude)))
-        seen = ~np.isnan(self.obs())
-        shape = (self.structure.n_means, -1)
-        total = np.where(seen, weights, 0).reshape(shape).sum(-1)
-        summed = np.where(seen, values * weights, 0).reshape(*values.shape[:-1], *shape).sum(-1)
-        return summed / np.where(total > 0, total, np.nan)
+            areas = np.cos(np.radians(self.features(latitude)))
+        seen, shape = ~np.isnan(self.obs()), (self.structure.n_means, -1)
+        weights = np.where(seen, areas, 0).reshape(shape)
+        total = weights.sum(-1)
+        by_mean = np.where(seen, values, 0).reshape(*values.shape[:-1], *weights.shape)
+        return np.einsum("...mb,mb->...m", by_mean, weights) / np.where(total > 0, total, np.nan)
 
     def dropped_area_means(self) -> Array:
         """Those of the observations and the fingerprints in the baseline's redundant time mean."""

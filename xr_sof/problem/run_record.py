@@ -46,7 +46,7 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
     found = {}
     for case in _one_per_window(cases):
         ensembles, names = case.get("run_ensemble", "run"), case.get("run_name", "run")
-        counted = case.get("run_weight", "forcing", "run").any(0)
+        counted = np.asarray(case.run_weights()).any(0)
         for ensemble, name in zip(ensembles[counted], names[counted], strict=True):
             used.setdefault(str(ensemble), {})[str(name)] = None
         blocks = case.get("block_run", "block")
@@ -68,7 +68,8 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
 
 def _one_per_window(cases: Cases) -> list[Case]:
     """Regions share their runs. A problem made by hand has no record."""
-    return list({case.index.get("window"): case for case in cases if case.has(*_RECORD)}.values())
+    recorded = [case for case in cases if case.has(*_RECORD)]
+    return list({(case.index.get("window"), case.only): case for case in recorded}.values())
 
 
 def overlaps(cases: Cases) -> list[str]:

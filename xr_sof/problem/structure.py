@@ -88,7 +88,7 @@ def _restore_dim(problem: xr.Dataset, dim: str) -> xr.Dataset:
     """Undo the dropping of a dimension by `.sel` with one label."""
     names = {
         "forcing": ("fingerprint", "dropped_fingerprint", "n_runs", "run_weight"),
-        "period": (*_REQUIRED, "member", "area"),
+        "period": (*_REQUIRED, "member", "area", "obs_realization"),
     }[dim]
     restored = {name: problem[name].expand_dims(dim) for name in names if name in problem}
     return problem.drop_vars([dim, *restored]).assign(restored)

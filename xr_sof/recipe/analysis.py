@@ -14,17 +14,19 @@ from xr_sof.attribution.change import attributable_change
 from xr_sof.attribution.tables import change_table
 from xr_sof.cf.runs import Runs
 from xr_sof.core.options import options_by_method
-from xr_sof.errors import DataError, SofError
+from xr_sof.errors import DataError, SofError, warn
 from xr_sof.files import atomic, write_table
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
-from xr_sof.recipe.outcome import Outcome
+from xr_sof.recipe.outcome import Outcome, leading
 from xr_sof.recipe.report.figures import figures
-from xr_sof.recipe.schema import Analysis, Preprocessor
+from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
 from xr_sof.result import tables
 from xr_sof.result.fitting import fit_problem
 from xr_sof.summary import words
+from xr_sof.summary.validations import validation_table
+from xr_sof.validation.testing import validate
 
 
 def reduce_groups(
@@ -34,6 +36,7 @@ def reduce_groups(
     preprocessor: Preprocessor,
     timerange: list[int],
     cache: str | os.PathLike | None = None,
+    obs_ensemble: Runs | None = None,
 ) -> xr.Dataset:
     forcings = {name: runs for name, runs in ensembles.items() if name != settings.control}
     return make_problem(
@@ -43,6 +46,7 @@ def reduce_groups(
         combine=settings.combine,
         weighting=settings.weighting or "model",
         period=settings.periods or timerange,
+        obs_ensemble=obs_ensemble,
         cache=cache,
         **preprocessor.given(),
     )
@@ -70,10 +74,17 @@ def analyse(
             outcome.failures.append(f"The fit {name}: {error}")
     if not outcome.results:
         return outcome
+    if settings.validation is not None:
+        for name in leading(outcome.results):
+            _validate(outcome, name, settings, settings.validation, work_dir, progress)
 
     for file, datasets, tabulate, caption in (
         ("results.csv", outcome.results, tables.result_table, "Scaling factors of every fit."),
         ("changes.csv", outcome.changes, _change_rows, "Attributable change of every fit."),
+        *(
+            (f"validation_{test}.csv", own, validation_table, f"The {test} test of the intervals.")
+            for test, own in outcome.validations.items()
+        ),
     ):
         if datasets:
             rows = [_described(name, ds, tabulate(ds)) for name, ds in datasets.items()]
@@ -98,13 +109,43 @@ def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> Non
             raise DataError(f"It needs the multipliers of {fit.multipliers_from}, which failed.")
         options["multipliers"] = outcome.results[fit.multipliers_from]
     chosen = outcome.problem.sel(forcing=fit.forcings) if fit.forcings else outcome.problem
-    result = outcome.results[name] = fit_problem(chosen, period=settings.periods, **options)
+    result = outcome.results[name] = fit_problem(
+        chosen, period=settings.periods, by_model=fit.by_model, **options
+    )
     _save(outcome, result, work_dir / f"result_{name}.nc", f"Scaling factors: {label}.")
     if settings.attributable is not None:
         change = outcome.changes[name] = attributable_change(
-            result, **settings.attributable.given()
+            result, **settings.attributable.options(result["forcing"].values.tolist())
         )
         _save(outcome, change, work_dir / f"change_{name}.nc", f"Attributable change: {label}.")
+
+
+def _validate(
+    outcome: Outcome,
+    name: str,
+    settings: Analysis,
+    asked: Validation,
+    work_dir: Path,
+    progress: bool,
+) -> None:
+    fit, label = settings.fits[name], outcome.labels[name]
+    forcings = outcome.results[name]["forcing"].values.tolist()
+    for test in dict.fromkeys(asked.test):
+        options = fit.options()
+        options.update(period=settings.periods, progress=progress)
+        if test == "noise":
+            options |= asked.given("test")
+        elif settings.attributable is not None:
+            options |= settings.attributable.options(forcings)
+        try:
+            scores = validate(outcome.problem.sel(forcing=forcings), test=test, **options)
+        except DataError as error:
+            # An archive that is too small for a test still has its answer, and must say so.
+            warn(f"The {test} test of the fit {label} could not be made. {error}")
+            continue
+        outcome.validations.setdefault(test, {})[name] = scores
+        caption = f"The {test} test of the intervals: {label}."
+        _save(outcome, scores, work_dir / f"validation_{test}_{name}.nc", caption)
 
 
 def _save(outcome: Outcome, ds: xr.Dataset, path: Path, caption: str) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
-from xr_sof.attribution.change import check_years
+from xr_sof.attribution.uncertainty import rows_of
+from xr_sof.attribution.years import Change, check_years, named_changes
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import OptionError, SofError, listing, unknown
 from xr_sof.recipe.document import Location
@@ -63,6 +65,8 @@ def check_analysis(
             weighting = Reduction(weighting=settings.weighting).weighting
             make_signals(ensembles, settings.combine, weighting)
     check_fits(settings, signals, here, faults)
+    if signals:
+        check_sums(settings, [signal.name for signal in signals], here, faults)
     try:
         reduction = Reduction(**preprocessor.given())
     except OptionError:
@@ -79,13 +83,32 @@ def check_analysis(
 def check_attributable(
     settings: Analysis, periods: list[list[int]], size: int, here: Location, faults: Faults
 ) -> None:
-    given = settings.attributable.given() if settings.attributable else {}
-    if set(given) not in (set(), {"trend"}, {"reference", "target"}):
+    asked = settings.attributable
+    if asked is None:
+        return
+    if (asked.reference is None) != (asked.target is None) or (asked.trend and asked.target):
         faults.append(((*here, "attributable"), "Give both `reference` and `target`, or `trend`."))
-    for key, years in given.items():
-        with faults.at(*here, "attributable", key):
-            for period in periods:
-                check_years(key, tuple(years), period, size)
+        return
+    changes: dict[str, Change] = {}
+    with faults.at(*here, "attributable", by_name=True):
+        changes = named_changes(asked.reference, asked.target, asked.trend)[0]
+    for change, period in itertools.product(changes.values(), periods):
+        for key, years in change.spans().items():
+            with faults.at(*here, "attributable", key):
+                check_years(key, years, period, size)
+
+
+def check_sums(settings: Analysis, forcings: list[str], here: Location, faults: Faults) -> None:
+    """`forcings` are the problem's."""
+    asked = settings.attributable
+    for name, parts in ((asked and asked.sums) or {}).items():
+        with faults.at(*here, "attributable", "sums", name):
+            rows_of(forcings, {"sum": parts})
+            fitted = [fit.forcings or forcings for fit in settings.fits.values()]
+            if not any(name in asked.options(own)["sums"] for own in fitted if asked):
+                raise OptionError(
+                    "No fit has all its terms and lacks its name. Correct or remove it."
+                )
 
 
 def check_fits(

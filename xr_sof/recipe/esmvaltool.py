@@ -49,8 +49,11 @@ def run_script(settings_path: Path) -> None:
     task = Task(run_dir.parent.name, run_dir.name, "")
     with scheduled(address, None) if address else nullcontext(), recording(task):
         obs = open_observations(*groups.pop(settings.observations))
+        members = [open_observations(path) for path in groups.pop(settings.obs_ensemble or "", ())]
         ensembles = _open_groups(groups, Opening(on_error=settings.reduction.on_error or "raise"))
-        problem = reduce_groups(obs, ensembles, settings, settings.reduction, timerange)
+        problem = reduce_groups(
+            obs, ensembles, settings, settings.reduction, timerange, obs_ensemble=members or None
+        )
         formats = tuple({"png": None, given.get("output_file_type", "png"): None})
         task.outcome = analyse(
             problem, settings, work_dir, Path(given["plot_dir"]), formats=formats
@@ -79,8 +82,9 @@ def _check(
 ) -> list[int]:
     """Refuse bad settings before any data are read; return the observations' years."""
     faults = Faults()
-    for key, name in (("observations", settings.observations), ("control", settings.control)):
-        if name not in groups and (key, name) != ("control", MEMBERS):
+    roles = {key: getattr(settings, key) for key in ("observations", "control", "obs_ensemble")}
+    for key, name in roles.items():
+        if name not in (*groups, None) and (key, name) != ("control", MEMBERS):
             faults.append(((key,), f"No variable group is named {name!r}, only {listing(groups)}."))
     if not faults and len(observed := groups[settings.observations]) != 1:
         faults.append((("observations",), f"The group needs one dataset, not {len(observed)}."))
@@ -88,7 +92,7 @@ def _check(
         raise refusal(faults, document)
     (facets,) = observed.values()
     timerange = [int(facets["start_year"]), int(facets["end_year"])]
-    forced = [name for name in groups if name not in (settings.observations, settings.control)]
+    forced = [name for name in groups if name not in roles.values()]
     check_preprocessor(settings.reduction, ("reduction",), faults)
     check_analysis(settings, forced, settings.reduction, timerange, ((), ("periods",)), faults)
     if faults:

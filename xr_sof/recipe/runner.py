@@ -17,6 +17,7 @@ from xr_sof.errors import OptionError, unknown
 from xr_sof.problem.cutting import Cases
 from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
+from xr_sof.recipe.analysis_checks import Faults, check_sums
 from xr_sof.recipe.checks import shared_settings
 from xr_sof.recipe.report.page import write_report
 from xr_sof.recipe.schema import Recipe, Script
@@ -69,10 +70,19 @@ class Runner:
                 self._recipe, diagnostic, preprocessor.on_error or "raise"
             )
             self._opened[task.diagnostic] = ensembles
-            problem = reduce_groups(obs, ensembles, script, preprocessor, timerange, self._cache)
+            problem = reduce_groups(
+                obs,
+                ensembles,
+                script,
+                preprocessor,
+                timerange,
+                self._cache,
+                self._archive.obs_ensemble,
+            )
             runs = itertools.chain(*ensembles.values())
             ancestors = [
                 obs.encoding["source"],
+                *(self._recipe.sources.obs_ensemble or []),
                 *(a for r in runs for a in r.attrs["assets"].splitlines()),
             ]
         run_dir, work_dir, plot_dir = (
@@ -86,7 +96,10 @@ class Runner:
 
 
 def _check_forcings(script: Script, problem: xr.Dataset) -> None:
-    forcings = Cases(problem).forcings
+    forcings, faults = Cases(problem).forcings, Faults()
+    check_sums(script, forcings, (), faults)
+    for location, text in faults:
+        raise OptionError(f"{script.problem}: the sum {location[-1]}: {text}")
     for name in itertools.chain(*(fit.forcings or [] for fit in script.fits.values())):
         if name not in forcings:
             raise OptionError(f"{script.problem}: {unknown('forcing', name, forcings)}")

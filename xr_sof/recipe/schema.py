@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from xr_sof.errors import OptionError, unknown
-from xr_sof.io.selection import expand_members
+from xr_sof.io.selection import as_list, expand_members
 from xr_sof.recipe.document import Document, Location
 
 SCRIPT = "fingerprint"
@@ -33,6 +33,25 @@ def _years(value: Any) -> Any:
     return years
 
 
+def _span(value: Any) -> Any:
+    return value if type(value) is int else _years(value)
+
+
+def _targets(value: Any) -> Any:
+    """As for `attributable`: two bare years are one range."""
+    if isinstance(value, dict):
+        return {str(label): _span(years) for label, years in value.items()}
+    if isinstance(value, list) and not (len(value) == 2 and all(type(y) is int for y in value)):
+        return [_span(years) for years in value]
+    return _span(value)
+
+
+def _tests(value: Any) -> Any:
+    if isinstance(value, bool):
+        return {} if value else None
+    return {"test": value} if isinstance(value, str | list) else value
+
+
 def _several(value: Any) -> Any:
     values = value if isinstance(value, list) else [value]
     return [str(item) if type(item) is int else item for item in values]
@@ -53,6 +72,7 @@ def _members(patterns: list[str]) -> list[str]:
 
 Name = Annotated[str, AfterValidator(_file_name)]
 Years = Annotated[list[int], BeforeValidator(_years)]
+Span = Annotated[int | list[int], BeforeValidator(_span)]
 Texts = Annotated[list[str], BeforeValidator(_several), Field(min_length=1)]
 
 
@@ -60,7 +80,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
     def given(self, *skipped: str) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True, exclude=set(skipped))
+        return self.model_dump(by_alias=True, exclude_none=True, exclude=set(skipped))
 
 
 class Documentation(Section):
@@ -76,6 +96,7 @@ class Sources(Section):
     catalog: str | None = None
     observations: str | None = None
     column: str | None = None
+    obs_ensemble: Texts | None = None
     exclude: list[str] = []
     storage_options: dict[str, Any] | None = None
     on_error: Literal["raise", "skip"] | None = None
@@ -130,15 +151,36 @@ class Fit(Section):
     bonferroni: bool = False
     n_spikes: Any = "auto"
     max_spikes: int = 10
+    by_model: bool = False
 
     def options(self) -> dict[str, Any]:
-        return self.given("label", "forcings", "multipliers_from")
+        return self.given("label", "forcings", "multipliers_from", "by_model")
 
 
 class Attributable(Section):
-    reference: Years | None = None
-    target: Years | None = None
+    reference: Span | None = None
+    target: Annotated[Any, BeforeValidator(_targets)] = None
     trend: Years | None = None
+    sums: dict[str, Any] | None = None
+    area: Literal["observed", "region"] = "observed"
+    uncertainty: Literal["all", "scaling"] = "all"
+
+    def options(self, forcings: list[str]) -> dict[str, Any]:
+        """A sum goes to the fits that have all its terms, and not its name."""
+        sums = {
+            name: parts
+            for name, parts in (self.sums or {}).items()
+            if name not in forcings and set(as_list(parts)) <= set(forcings)
+        }
+        return self.given() | {"sums": sums}
+
+
+class Validation(Section):
+    test: Annotated[
+        list[Literal["noise", "responses"]], BeforeValidator(_several), Field(min_length=1)
+    ] = ["noise", "responses"]
+    seed: Annotated[int, Field(ge=0)] = 0
+    repeats: Annotated[int, Field(ge=1)] = 1
 
 
 class Analysis(Section):
@@ -153,6 +195,10 @@ class Analysis(Section):
     )
     fits: Annotated[dict[Name, Fit], Field(min_length=1)] = {"fit": Fit()}
     attributable: Attributable | None = None
+    # pydantic has a method of the key's name.
+    validation: Annotated[Validation | None, BeforeValidator(_tests), Field(alias="validate")] = (
+        None
+    )
 
 
 class Script(Analysis):
@@ -161,6 +207,7 @@ class Script(Analysis):
 
 class EsmvaltoolScript(Analysis):
     observations: str = "obs"
+    obs_ensemble: str | None = None
     reduction: Preprocessor = Preprocessor()
 
 

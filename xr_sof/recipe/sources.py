@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -36,12 +37,21 @@ def located(value: str, folder: Path) -> str:
     return str((folder / Path(value).expanduser()).resolve())
 
 
-def with_paths(recipe: Recipe, folder: Path, catalog: str | None, obs: str | None) -> Recipe:
+def with_paths(
+    recipe: Recipe,
+    folder: Path,
+    catalog: str | None,
+    obs: str | None,
+    obs_ensemble: Sequence[str] = (),
+) -> Recipe:
     """Paths in a recipe start from its folder; those on the command line, from the current one."""
     recipe = recipe.model_copy(deep=True)
     for key, given in (("catalog", catalog), ("observations", obs)):
         if value := given or getattr(recipe.sources, key):
             setattr(recipe.sources, key, located(value, Path.cwd() if given else folder))
+    if members := obs_ensemble or recipe.sources.obs_ensemble:
+        start = Path.cwd() if obs_ensemble else folder
+        recipe.sources.obs_ensemble = [located(member, start) for member in members]
     for diagnostic in recipe.diagnostics.values():
         for script in diagnostic.scripts.values():
             if script.problem is not None:
@@ -57,10 +67,10 @@ def check_sources(recipe: Recipe, name: object) -> None:
             if getattr(recipe.sources, key) is None:
                 raise OptionError(f"{name} names no {key}. Set sources.{key}, or pass {flag}.")
             needed.append(getattr(recipe.sources, key))
-    elif recipe.sources.catalog or recipe.sources.observations:
+    elif recipe.sources.catalog or recipe.sources.observations or recipe.sources.obs_ensemble:
         raise OptionError(
             f"{name} starts from saved problems, so it would not use a catalog or observations. "
-            "Leave out --catalog, --obs and `sources`."
+            "Leave out --catalog, --obs, --obs-ensemble and `sources`."
         )
     for value in needed:
         if Path(value).is_absolute() and not Path(value).exists():
@@ -88,6 +98,11 @@ class Archive:
         if self._sources.observations == HADCRUT5:
             return datasets.hadcrut5()
         return open_observations(str(self._sources.observations), column=self._sources.column)
+
+    @cached_property
+    def obs_ensemble(self) -> xr.Dataset | None:
+        paths = self._sources.obs_ensemble
+        return open_observations(paths[0] if len(paths) == 1 else paths) if paths else None
 
     def observed(self, diagnostic: Diagnostic) -> xr.Dataset:
         """At the runs' level, if the observations have several."""

@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from xr_sof.cf import units
 from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, report_left_out
 from xr_sof.cf.members import Members
 from xr_sof.cf.runs import Ensemble, Run, Runs
 from xr_sof.errors import DataError, listing
 from xr_sof.reduce import overlaps
-from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan, Use
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.seasons import in_season
 from xr_sof.reduce.windows import Window
@@ -59,8 +61,44 @@ def admit(
         _require_a_run(plan, name, unusable, bool(faults))
     for name, (_, unusable, _) in members.items():
         report_left_out(name, unusable, plan.options.strict)
+
+
+def admit_realizations(plan: Plan, runs: list[Run]) -> None:
+    """They need only the steps that the observations have, and none can be left out."""
+    if len(runs) < 2:
+        raise DataError(
+            f"obs_ensemble holds {len(runs)} realization, so it has no spread. Pass two or more, "
+            "as a list or along a dimension named 'realization'."
+        )
+    for run in runs:
+        run = in_season(run, plan.options.season, benefit_of_doubt=True)
+        for window in plan.windows:
+            if not np.isin(window.steps(run.time)[window.period], run.time.steps).any():
+                raise DataError(
+                    f"{run.name} runs from {run.time.span()}, outside the period {window.label}. "
+                    "Pass realizations of these observations."
+                )
+        if run.time.per_year != plan.obs.time.per_year:
+            raise DataError(
+                f"One of {run.name} and the observations is monthly and the other annual. Pass "
+                "realizations of these observations."
+            )
+        run, scale = _comparable(run, plan)
+        starts = [[window.first_year] for window in plan.windows]
+        plan.realizations.append(Use(run, OBS_ENSEMBLE, scale, starts))
+
+
+def settle_assumptions(plan: Plan) -> None:
     _turn_totals_into_rates(plan)
     _note_assumptions(plan)
+
+
+def _comparable(run: Run, plan: Plan) -> tuple[Run, float]:
+    """The run with its features in order, and the factor that converts its units."""
+    _check_grid(run, plan)
+    if run.features is not None and plan.obs.features is not None:
+        run = replace(run, cell_order=run.features.order_like(plan.obs.features, run.name))
+    return run, units.conversion(run.units, plan.units, run.name)[0]
 
 
 def _commonest(names: Iterable[str]) -> str:
@@ -86,10 +124,7 @@ def _use(
                 f"{run.name} holds another variable, {run.identity}, where the forced runs hold "
                 f"{identity}. Open the runs with variable=..., or leave it out."
             )
-        _check_grid(run, plan)
-        if run.features is not None and plan.obs.features is not None:
-            run = replace(run, cell_order=run.features.order_like(plan.obs.features, run.name))
-        scale = units.conversion(run.units, plan.units, run.name)[0]
+        run, scale = _comparable(run, plan)
     unusable += reasons
     return Use(run, ensemble, scale, starts)
 
@@ -138,21 +173,22 @@ def _turn_totals_into_rates(plan: Plan) -> None:
     def as_rate(run: Run) -> Run:
         return replace(run, monthly_totals=is_total(run) and run.time.per_year == 12)
 
-    if all(map(is_total, [plan.obs, *(use.run for use in plan.forced + plan.control)])):
+    if all(map(is_total, [plan.obs, *(use.run for use in plan.uses)])):
         return
     plan.obs = as_rate(plan.obs)
-    for uses in (plan.forced, plan.control):
+    for uses in (plan.forced, plan.control, plan.realizations):
         uses[:] = [replace(use, run=as_rate(use.run)) for use in uses]
 
 
 def _note_assumptions(plan: Plan) -> None:
     uses = plan.forced + plan.control
-    runs = [plan.obs, *(use.run for use in uses)]
+    runs = [plan.obs, *(use.run for use in plan.uses)]
     plan.warnings += grouped_notes((run.name, note) for run in runs for note in run.earlier_notes)
     notes = [(run.name, note) for run in runs for note in run.notes]
     if plan.units:
         assumed = f"no units are given, so {plan.units!r} is assumed. Set the attribute 'units'."
-        notes += [(run.name, assumed) for run in runs if not run.units]
+        # Realizations without units are in those of the observations that they are drawn from.
+        notes += [(run.name, assumed) for run in runs[: 1 + len(uses)] if not run.units]
     for message in grouped_notes(notes):
         plan.caution(message)
 

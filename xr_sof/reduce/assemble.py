@@ -21,7 +21,7 @@ Outcomes = list[Reduced | Fault]
 class Stack(NamedTuple):
     """The runs, or the control blocks, of one window."""
 
-    values: Array  # (run, mean, box)
+    values: Array  # (run, flat values of Means)
     status: Array
 
 
@@ -41,9 +41,9 @@ class Review:
             else:
                 self.notes += [(name, note) for note in outcome.notes]
 
-    def members(self, window: int, obs: Array) -> Stack:
+    def members(self, window: int, means: Means) -> Stack:
         runs = self._layout.runs
-        values = np.full((len(runs.name), *obs.shape), np.nan)
+        values = np.full((len(runs.name), means.size), np.nan)
         status = np.full(len(runs.name), Status.FAULTY, np.int8)
         for ensemble in dict.fromkeys(runs.ensemble.tolist()):
             features = {}
@@ -53,20 +53,20 @@ class Review:
                     features[index] = outcome.stretches[window][0]
                 elif isinstance(outcome, Reduced):
                     status[index] = Status.NOT_IN_PERIOD
-            self._screen(ensemble, features, runs, obs, Stack(values, status))
+            self._screen(ensemble, features, runs, means, Stack(values, status))
         return Stack(values, status)
 
-    def blocks(self, window: int, obs: Array) -> Stack:
+    def blocks(self, window: int, means: Means) -> Stack:
         """Those of other windows are not in its period."""
         labels = self._layout.blocks
-        values = np.full((len(labels.name), *obs.shape), np.nan)
+        values = np.full((len(labels.name), means.size), np.nan)
         status = np.where(labels.window == window, Status.FAULTY, Status.NOT_IN_PERIOD)
         features: dict[int, Array | None] = {}
         for name, outcome in zip(self._layout.control_names, self._control, strict=True):
             if isinstance(outcome, Reduced):
                 own = np.flatnonzero((labels.window == window) & (labels.name == name))
                 features.update(zip(own.tolist(), outcome.stretches[window], strict=True))
-        self._screen(CONTROL, features, labels, obs, Stack(values, status))
+        self._screen(CONTROL, features, labels, means, Stack(values, status))
         return Stack(values, status)
 
     def _screen(
@@ -74,15 +74,18 @@ class Review:
         ensemble: str,
         features: dict[int, Array | None],
         labels: Labels,
-        obs: Array,
+        means: Means,
         into: Stack,
     ) -> None:
         for index, values in features.items():
             if values is not None:
                 into.values[index] = values * labels.scale[index]
-        scaled = [None if values is None else into.values[i] for i, values in features.items()]
+        scaled = [
+            None if values is None else means.split(into.values[i])[0]
+            for i, values in features.items()
+        ]
         chosen = np.array(list(features), int)
-        screened = screen(scaled, labels.name[chosen].tolist(), size(obs))
+        screened = screen(scaled, labels.name[chosen].tolist(), size(means.obs))
         into.status[chosen] = screened.status
         self.copies += screened.copies
         self.faults |= {(ensemble, fault.run): fault for fault in screened.faults}
@@ -100,13 +103,19 @@ class Review:
 
 
 def assemble(
-    means: list[Means], forced: Outcomes, control: Outcomes, _: object, *, layout: Layout
+    means: list[Means],
+    forced: Outcomes,
+    control: Outcomes,
+    realizations: Outcomes,
+    _: object,
+    *,
+    layout: Layout,
 ) -> dict[str, Array]:
     """The last input only makes the cache complete."""
     review = Review(layout, forced, control)
-    members = [review.members(w, of_window.obs) for w, of_window in enumerate(means)]
+    members = [review.members(w, of_window) for w, of_window in enumerate(means)]
     if control:
-        blocks = [review.blocks(w, of_window.obs) for w, of_window in enumerate(means)]
+        blocks = [review.blocks(w, of_window) for w, of_window in enumerate(means)]
     else:
         blocks = [_contrasts(stack, layout, w) for w, stack in enumerate(members)]
     if layout.on_error == "raise" and (layout.faults or review.faults):
@@ -120,6 +129,8 @@ def assemble(
     for window, stacks in enumerate(zip(members, blocks, strict=True)):
         _require_runs(*stacks, layout, findings.faulty)
         _lay_out(out, window, means[window], *stacks, layout)
+        if realizations:
+            _lay_out_realizations(out, window, means[window], realizations, layout)
         left_out += _left_out(*stacks, layout)
     for ensemble in dict.fromkeys(entry["ensemble"] for entry in left_out):
         report_left_out(ensemble, [e for e in left_out if e["ensemble"] == ensemble], layout.strict)
@@ -170,14 +181,38 @@ def _lay_out(
     runs, usable = layout.runs, members.status == Status.USED
     weights = np.array([s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals])
     members.status[usable & ~weights.any(0)] = Status.NO_PARTNER
-    fingerprints = np.tensordot(weights[:, usable], members.values[usable], 1)
+    own, steps = np.flatnonzero(layout.blocks.window == window), layout.step_rows[window]
+    member, member_series = means.split(members.values)
+    control, control_series = means.split(blocks.values[own])
+    fingerprints = np.tensordot(weights[:, usable], member[usable], 1)
 
-    own = np.flatnonzero(layout.blocks.window == window)
-    out["control"][:, own[:, None], rows] = by_region(blocks.values[own][:, kept])
-    out["member"][:, window][:, :, rows] = by_region(members.values[:, kept])
+    out["control"][:, own[:, None], rows] = by_region(control[:, kept])
+    out["control_series"][:, own[:, None], steps] = control_series.swapaxes(0, 1)
+    out["member"][:, window][:, :, rows] = by_region(member[:, kept])
+    out["member_series"][:, window][:, :, steps] = member_series.swapaxes(0, 1)
+    out["obs_series"][:, window][:, steps] = means.obs_series
     for name, values in (("obs", means.obs), ("area", means.area), ("fingerprint", fingerprints)):
         out[name][:, window][..., rows, :] = by_region(values[..., kept, :])
         if not kept.all():
             out[f"dropped_{name}"][:, window] = by_region(values[..., kept.argmin(), :])
     out["run_status"][window], out["block_status"][window] = members.status, blocks.status
     out["run_weight"][window], out["n_runs"][window] = weights, 1 / (weights**2).sum(1)
+
+
+def _lay_out_realizations(
+    out: dict[str, Array], window: int, means: Means, realizations: Outcomes, layout: Layout
+) -> None:
+    flat = []
+    for number, outcome in enumerate(realizations):
+        if isinstance(outcome, Fault):
+            raise refusal([outcome], can_skip=False)
+        if (values := outcome.stretches[window][0]) is None:
+            raise DataError(
+                f"Realization number {number + 1} of obs_ensemble lacks time steps that the "
+                "observations have. Shorten the period, or pass realizations of these observations."
+            )
+        flat.append(values * layout.realization_scales[number])
+    features, series = means.split(np.array(flat))
+    by_region = layout.boxes.by_region(features[:, layout.kept[window]])
+    out["obs_realization"][:, window][:, :, layout.rows[window]] = by_region
+    out["realization_series"][:, window][:, :, layout.step_rows[window]] = series.swapaxes(0, 1)

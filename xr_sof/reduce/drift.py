@@ -28,6 +28,7 @@ def drift_sums(piece: Piece, *, per_year: int, origin: int) -> Array:
 def drift(sums: Array) -> Array:
     """Each cell's trend per year. Every calendar month has its own mean, so no cycle leaks in."""
     count, t, tt, x, tx = sums
-    count = np.maximum(count, 1)
+    has_values, count = count.any(0), np.maximum(count, 1)
     spread = (tt - t * t / count).sum(0)
-    return (tx - t * x / count).sum(0) / np.where(spread > 1e-9, spread, np.inf)
+    slope = (tx - t * x / count).sum(0) / np.where(spread > 1e-9, spread, np.inf)
+    return np.where(has_values, slope, np.nan)

@@ -59,7 +59,7 @@ def make_signals(
             raise OptionError(unknown("forcing in weighting", name, combine))
     signals = []
     for name, parts in combine.items():
-        terms = _terms(name, parts)
+        terms = terms_of(f"combine[{name!r}]", parts)
         for term in terms:
             if term not in ensembles:
                 raise OptionError(unknown(f"ensemble in combine[{name!r}]", term, ensembles))
@@ -67,7 +67,7 @@ def make_signals(
     return signals
 
 
-def _terms(name: str, parts: object) -> dict[str, float]:
+def terms_of(option: str, parts: object) -> dict[str, float]:
     if isinstance(parts, str):
         return {parts: 1}
     if isinstance(parts, list | tuple) and parts:
@@ -76,7 +76,7 @@ def _terms(name: str, parts: object) -> dict[str, float]:
     elif isinstance(parts, Mapping) and parts and all(map(_is_weight, parts.values())):
         return dict(parts)
     raise invalid(
-        f"combine[{name!r}]",
+        option,
         parts,
         "distinct names, ['GHG', 'AER'], or non-zero weights, {'ALL': 1, 'NAT': -1}",
     )

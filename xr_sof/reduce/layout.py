@@ -15,6 +15,7 @@ from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.findings import FINDINGS, room_for
 from xr_sof.reduce.plan import Plan, Use
 from xr_sof.reduce.regions import Boxes
+from xr_sof.reduce.steps import STEP
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.
 DIMS = {
@@ -26,6 +27,11 @@ DIMS = {
     "dropped_obs": ("region", "window", "box"),
     "dropped_area": ("region", "window", "box"),
     "dropped_fingerprint": ("region", "window", "forcing", "box"),
+    "obs_realization": ("region", "window", "realization", "period", "box"),
+    "obs_series": ("region", "window", STEP),
+    "member_series": ("region", "window", "run", STEP),
+    "control_series": ("region", "block", STEP),
+    "realization_series": ("region", "window", "realization", STEP),
     "n_runs": ("window", "forcing"),
     "run_weight": ("window", "forcing", "run"),
     "run_status": ("window", "run"),
@@ -50,6 +56,9 @@ class Layout:
     periods: Array
     rows: list[Array]  # where each window's means go among `periods`
     kept: list[Array]  # which of each window's means are features
+    steps: list[str]
+    step_rows: list[Array]  # where each window's series go among `steps`
+    realization_scales: Array
     boxes: Boxes
     signals: list[Signal]
     runs: Labels
@@ -62,6 +71,7 @@ class Layout:
     @classmethod
     def of(cls, plan: Plan) -> Layout:
         periods = np.unique(np.concatenate([window.last_years for window in plan.windows]))
+        steps = sorted({step for window in plan.windows for step in window.series_steps})
         blocks = []
         for window in range(len(plan.windows)):
             for use in plan.control:
@@ -72,6 +82,9 @@ class Layout:
             periods=periods,
             rows=[np.searchsorted(periods, window.last_years) for window in plan.windows],
             kept=[window.kept for window in plan.windows],
+            steps=steps,
+            step_rows=[np.searchsorted(steps, window.series_steps) for window in plan.windows],
+            realization_scales=np.array([use.scale for use in plan.realizations]),
             boxes=plan.boxes,
             signals=plan.signals,
             runs=_labels([_row(use, 0) for use in plan.forced]),
@@ -91,9 +104,13 @@ class Layout:
             "forcing": len(self.signals),
             "run": len(self.runs.name),
             "block": len(self.blocks.name),
+            "realization": len(self.realization_scales),
+            STEP: len(self.steps),
         }
         shapes: dict[str, tuple[tuple[int, ...], DTypeLike]] = {}
         for name, dims in DIMS.items():
+            if "realization" in dims and not sizes["realization"]:
+                continue
             shapes[name] = tuple(sizes[dim] for dim in dims), np.int8 if "status" in name else float
         shapes[FINDINGS] = (1,), room_for(sizes["run"] + len(self.control_names))
         return shapes

@@ -14,7 +14,10 @@ from xr_sof.reduce.windows import Window
 
 
 class Means:
-    """The linear map from (year, month, cell) to (mean, box) that the observations' gaps define."""
+    """The linear map from (year, month, cell) to (mean, box) that the observations' gaps define.
+
+    Its values are flat: the features, and then each region's series of area means.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,14 @@ class Means:
         self._baseline_mask = in_baseline & self._mask.any(0)
         self._baseline_count = np.maximum(self._baseline_mask.sum(0), 1)
         self._divisor = np.maximum(months * years.repeat(window.years_per_mean, axis=0), 1)
+        self._n_years = years.repeat(window.years_per_mean, axis=0)
+        self._in_region = np.repeat(
+            np.eye(len(boxes.counts)), boxes.counts, axis=1
+        )  # (region, box)
+        self._regions = self._in_region @ boxes.areas  # (region, cell)
+        yearly_area = self._regions @ has_year.T
+        self._yearly_area = np.where(yearly_area > 0, yearly_area, np.nan)
+        self._centre_obs = not options.obs_is_anomaly
         area = (self._boxes @ has_mean.T.astype(float)).T
         self.area: Array = np.where(area > 0, area, np.nan)
         if not has_mean[window.kept].any():
@@ -50,22 +61,34 @@ class Means:
                 f"The observations leave no mean in {window.label}: too many values are missing "
                 "there or in the baseline. Change the period, the baseline or the region."
             )
-        self.obs = self._apply(obs, centre=not options.obs_is_anomaly)
-        self.obs[np.abs(self.obs) < 1e-13 * np.nanmax(np.abs(obs))] = 0  # constant, less rounding
+        flat = self._apply(obs, is_observed=True)
+        flat[np.abs(flat) < 1e-13 * np.nanmax(np.abs(obs))] = 0  # constant, less rounding
+        self.obs, self.obs_series = self.split(flat)
+        self.size = len(flat)
         if options.obs_is_anomaly:
             self._check_centred(obs[window.baseline], seen[window.baseline], options)
 
-    def of_run(self, values: Array, label: str, first_year: int) -> Array | None:
-        """The run's features, or None if it has whole time steps without a value."""
+    def split(self, flat: Array) -> tuple[Array, Array]:
+        """(..., mean, box) and (..., region, step)."""
+        lead, n = flat.shape[:-1], self.area.size
+        return flat[..., :n].reshape(*lead, *self.area.shape), flat[..., n:].reshape(
+            *lead, len(self._regions), -1
+        )
+
+    def of_run(
+        self, values: Array, label: str, first_year: int, is_observed: bool = False
+    ) -> Array | None:
+        """The run's flat values, or None if it has whole time steps without a value."""
         if len(self._mask[0]) == 1:
             values = values.mean(1, float, keepdims=True)
-        features = self._apply(values, centre=True)
-        if (np.isnan(features) == np.isnan(self.area)).all():
-            return features
+        flat = self._apply(values, is_observed)
+        if (np.isnan(self.split(flat)[0]) == np.isnan(self.area)).all():
+            return flat
         window = self._window
         needed = np.zeros((len(values), *self._mask.shape[1:]), bool)
         needed[window.period] = self._mask
-        needed[window.baseline] |= self._baseline_mask
+        if self._centre_obs or not is_observed:
+            needed[window.baseline] |= self._baseline_mask
         gaps = np.isnan(values)
         if (needed & gaps.all(-1, keepdims=True)).any():
             return None
@@ -79,15 +102,33 @@ class Means:
     def _by_mean(self, annual: Array) -> Array:
         return annual.reshape(-1, self._window.years_per_mean, annual.shape[-1])
 
-    def _apply(self, values: Array, centre: bool) -> Array:
+    def _apply(self, values: Array, is_observed: bool) -> Array:
         window = self._window
         anomalies = values[window.period]
-        if centre:
+        if self._centre_obs or not is_observed:
             total = np.where(self._baseline_mask, values[window.baseline], 0).sum(0, dtype=float)
             # Anomalies are small, so the input's own precision is enough from here on.
             anomalies = anomalies - (total / self._baseline_count).astype(values.dtype)
         annual = _sum_of_months(anomalies, self._mask) / self._divisor
-        return (self._boxes @ self._by_mean(annual).sum(1).T).T / self.area
+        sums = self._boxes @ self._by_mean(annual).sum(1).T  # (box, mean)
+        areas = self._in_region @ np.nan_to_num(self.area.T)
+        of_means = self._in_region @ sums / np.where(areas > 0, areas, np.nan)
+        of_years = self._regions @ (annual * self._n_years).T / self._yearly_area
+        unmasked = np.full(of_years.shape, np.nan) if is_observed else self._unmasked(values)
+        return np.append(sums.T / self.area, np.hstack([of_means, of_years, unmasked]))
+
+    def _unmasked(self, values: Array) -> Array:
+        """(region, year): anomalies over all cells in which the run always has a value."""
+        yearly = values.sum(1, float) / values.shape[1]
+        gaps = np.isnan(yearly)
+        has_year = ~gaps.all(1)
+        areas = self._regions * ~gaps[has_year].any(0)
+        total = areas.sum(1, keepdims=True)
+        series = areas @ np.where(gaps, 0, yearly).T / np.where(total > 0, total, np.nan)
+        in_baseline = series[:, self._window.baseline][:, has_year[self._window.baseline]]
+        series[:, ~has_year] = np.nan
+        centre = in_baseline.sum(1, keepdims=True) / max(in_baseline.shape[1], 1)
+        return series[:, self._window.period] - centre
 
     def _check_centred(self, baseline: Array, seen: Array, options: Reduction) -> None:
         weight = seen * self._boxes.sum(axis=0)

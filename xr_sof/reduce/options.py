@@ -18,7 +18,17 @@ if TYPE_CHECKING:
 WEIGHTINGS = ("model", "run")
 ON_ERROR = ("raise", "skip")
 MEMBERS = "members"  # as the control
-_OWN_DIMS = ("forcing", "period", "window", "run", "block", "record", "year", "realization")
+_OWN_DIMS = (
+    "forcing",
+    "period",
+    "window",
+    "run",
+    "block",
+    "record",
+    "year",
+    "realization",
+    "series_step",
+)
 DEFAULT_PERIOD = (1951, 2020)
 
 Years = tuple[int, int]
@@ -113,7 +123,7 @@ class Reduction:
 
 
 REDUCTION_NAMES = tuple(field.name for field in fields(Reduction))
-DATA_OPTIONS = (*REDUCTION_NAMES, "cache")
+DATA_OPTIONS = (*REDUCTION_NAMES, "obs_ensemble", "cache")
 
 
 def _is_season(months: object) -> bool:

@@ -48,7 +48,9 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
 
     forced = [reduced(use, False) for use in plan.forced]
     control = [reduced(use, plan.options.detrend) for use in plan.control]
-    key = graph.add("assemble", assemble, means, forced, control, graph.side_effects, layout=layout)
+    realizations = [reduced(use, False) for use in plan.realizations]
+    inputs = means, forced, control, realizations, graph.side_effects
+    key = graph.add("assemble", assemble, *inputs, layout=layout)
     return graph.arrays(key, layout.shapes()) if plan.is_lazy else graph.compute(key)
 
 

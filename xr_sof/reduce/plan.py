@@ -16,6 +16,8 @@ from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes, Region
 from xr_sof.reduce.windows import Window
 
+OBS_ENSEMBLE = "obs_ensemble"
+
 
 @dataclass(frozen=True)
 class Use:
@@ -54,6 +56,7 @@ class Plan:
     boxes: Boxes = field(default_factory=lambda: Boxes.of_series(np.ones(1)))
     forced: list[Use] = field(default_factory=list)
     control: list[Use] = field(default_factory=list)  # empty if the members give the noise
+    realizations: list[Use] = field(default_factory=list)
     left_out: list[Entry] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)  # to be raised, with those in the values
     warnings: list[str] = field(default_factory=list)  # those that bear on the numbers
@@ -64,14 +67,21 @@ class Plan:
             warn(message)
 
     @property
+    def uses(self) -> list[Use]:
+        return self.forced + self.control + self.realizations
+
+    @property
     def is_lazy(self) -> bool:
-        runs = [self.obs, *(use.run for use in self.forced + self.control)]
+        runs = [self.obs, *(use.run for use in self.uses)]
         return any(run.data.chunks is not None for run in runs)
 
     def bytes_to_read(self, whole_runs: bool) -> int:
         """Of the runs' decoded values."""
         total = 0.0
-        for uses, whole in ((self.forced, False), (self.control, self.options.detrend)):
+        for uses, whole in (
+            (self.forced + self.realizations, False),
+            (self.control, self.options.detrend),
+        ):
             for use in uses:
                 needed = use.needed(self.windows, whole=whole or whole_runs)
                 total += use.run.data.nbytes * np.isin(use.run.time.steps, needed).mean()

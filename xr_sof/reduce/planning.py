@@ -9,15 +9,15 @@ import numpy as np
 
 from xr_sof.cf.grids import regular_grid
 from xr_sof.cf.left_out import refusal
-from xr_sof.cf.members import as_runs, holds_variable, split_members
+from xr_sof.cf.members import as_realizations, as_runs, holds_variable, split_members
 from xr_sof.cf.runs import BASELINE_KEY, Data, Run, Runs
 from xr_sof.cf.timeaxis import season_name
 from xr_sof.core.sample import check_size
 from xr_sof.errors import DataError, OptionError, invalid, warn
-from xr_sof.reduce.admission import admit
+from xr_sof.reduce.admission import admit, admit_realizations, settle_assumptions
 from xr_sof.reduce.ensembles import make_signals
 from xr_sof.reduce.options import MEMBERS, Reduction, named_periods
-from xr_sof.reduce.plan import Plan
+from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan
 from xr_sof.reduce.regions import Boxes, make_boxes, resolve_regions
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.seasons import observed_season
@@ -28,7 +28,11 @@ OBSERVATIONS = "the observations"
 
 
 def make_plan(
-    obs: Data, forcings: Mapping[str, Runs], control: Runs | str, options: Reduction
+    obs: Data,
+    forcings: Mapping[str, Runs],
+    control: Runs | str,
+    options: Reduction,
+    obs_ensemble: Runs | None = None,
 ) -> Plan:
     if not (
         isinstance(forcings, Mapping) and forcings and all(isinstance(k, str) for k in forcings)
@@ -36,8 +40,8 @@ def make_plan(
         raise OptionError(
             "forcings must map names to ensembles, such as {'NAT': runs['hist-nat']}."
         )
-    if CONTROL in forcings:
-        raise OptionError(f"A forced ensemble cannot be named {CONTROL!r}. Rename it.")
+    if taken := {CONTROL, OBS_ENSEMBLE} & set(forcings):
+        raise OptionError(f"A forced ensemble cannot be named {taken.pop()!r}. Rename it.")
     if isinstance(control, str) and control != MEMBERS:
         raise invalid("control", control, f"control runs, or {MEMBERS!r}")
     signals = make_signals(list(forcings), options.combine, options.weighting)
@@ -74,6 +78,11 @@ def make_plan(
         for name, ensemble in ensembles.items()
     }
     admit(plan, members, ensembles, stated_season)
+    if obs_ensemble is not None:
+        admit_realizations(
+            plan, as_realizations(obs_ensemble, OBS_ENSEMBLE, obs_variable, options.feature_dims)
+        )
+    settle_assumptions(plan)
     # In memory it costs little to go on, and to name the faults in the values as well.
     if plan.faults and plan.is_lazy:
         raise refusal(plan.faults)
@@ -96,7 +105,10 @@ def _variables(
 def _observations(obs: Data, variable: str | None, options: Reduction) -> Run:
     members = list(split_members(obs, OBSERVATIONS, variable, options.feature_dims, "obs_variable"))
     if len(members) > 1:
-        raise DataError(f"The observations hold {len(members)} members. Select one, or their mean.")
+        raise DataError(
+            f"The observations hold {len(members)} members. Select one, or their "
+            "mean, and pass them all as obs_ensemble=...."
+        )
     return replace(members[0], name=OBSERVATIONS)
 
 

@@ -13,7 +13,7 @@ from xr_sof.reduce.drift import drift, drift_sums
 from xr_sof.reduce.graph import Graph, Key, Located, holding
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.pieces import Course, Piece, gather
-from xr_sof.reduce.plan import Use
+from xr_sof.reduce.plan import OBS_ENSEMBLE, Use
 from xr_sof.reduce.survey import Surveyor
 from xr_sof.reduce.windows import Window
 
@@ -41,6 +41,7 @@ class Sweep(NamedTuple):
     per_year: int
     span: tuple[int, int]  # the first and last step in use
     origin: int | None  # of the drift's time axis; None to leave the drift in
+    is_observed: bool
 
     def advance(
         self,
@@ -59,7 +60,7 @@ class Sweep(NamedTuple):
             values = gather([pieces[i] for i in own], steps)
             first_year = steps[0, -1] // self.per_year
             done[window, steps[0, 0]] = means[window].of_run(
-                values, self.surveyor.label, first_year
+                values, self.surveyor.label, first_year, self.is_observed
             )
         if self.origin is not None:
             sums = sums + drift_sums(piece, per_year=self.per_year, origin=self.origin)
@@ -74,6 +75,8 @@ class Sweep(NamedTuple):
             return Reduced(reduced, notes)
         slope = drift(progress.sums)
         for blocks, of_window, own in zip(reduced, means, steps, strict=True):
+            if all(block is None for block in blocks):
+                continue
             # The reduction is linear and removes constants, so one ramp corrects every block.
             ramp = of_window.of_run((own - own.mean())[..., None] / self.per_year * slope, "", 0)
             blocks[:] = [None if block is None else block - ramp for block in blocks]
@@ -96,7 +99,13 @@ def sweep(
                 last_use[index] = max(last_use[index], own[-1])
 
     needed, origin = use.needed(windows, whole=detrend), int(time.steps.mean()) if detrend else None
-    task = Sweep(Surveyor.of(use.run), time.per_year, (needed.min(), needed.max()), origin)
+    task = Sweep(
+        Surveyor.of(use.run),
+        time.per_year,
+        (needed.min(), needed.max()),
+        origin,
+        use.ensemble == OBS_ENSEMBLE,
+    )
     chain: list[Key] = []
     keep: set[int] = set()
     for index, (_, piece) in enumerate(located):

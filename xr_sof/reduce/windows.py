@@ -10,6 +10,7 @@ from xr_sof.arrays import Array
 from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import OptionError
 from xr_sof.reduce.options import Reduction
+from xr_sof.reduce.steps import MEAN, OBSERVED, REGION, step_labels
 
 MAX_YEARS = 2000
 
@@ -64,9 +65,15 @@ class Window:
 
     @property
     def last_years(self) -> Array:
-        """The label of each mean."""
-        ends = np.arange(self.period.start, self.period.stop, self.years_per_mean)
-        return (self.first_year + ends + self.years_per_mean - 1)[self.kept]
+        """The label of each mean that is a feature."""
+        first, last = self.years
+        return np.arange(first + self.years_per_mean - 1, last + 1, self.years_per_mean)[self.kept]
+
+    @property
+    def series_steps(self) -> list[str]:
+        years = range(self.years[0], self.years[1] + 1)
+        means = years[self.years_per_mean - 1 :: self.years_per_mean]
+        return step_labels(MEAN, means) + step_labels(OBSERVED, years) + step_labels(REGION, years)
 
     def steps(self, time: TimeAxis, first_year: int | None = None) -> Array:
         """(year, month of the season): the step of `time` that belongs in each place."""

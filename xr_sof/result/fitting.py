@@ -17,14 +17,17 @@ from xr_sof.core.options import (
     ReusedMultipliers,
     options_by_method,
 )
-from xr_sof.errors import DataError, OptionError, known_keywords, unknown, warn
+from xr_sof.errors import DataError, OptionError, invalid, known_keywords, listing, unknown, warn
 from xr_sof.formats import kind_of, to_json
 from xr_sof.problem.cutting import CASE_DIMS, Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
+from xr_sof.problem.regression import Case
 from xr_sof.problem.run_record import overlaps, warnings_of
+from xr_sof.problem.series import series_of
 from xr_sof.reduce.options import DATA_OPTIONS, Periods
 from xr_sof.result.labelling import Fits, place
+from xr_sof.result.sensitivity import Fit, complete_fit
 from xr_sof.result.variables import result_dataset
 
 
@@ -60,6 +63,7 @@ def fit_problem(
     bonferroni: bool = False,
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
+    by_model: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Estimate the scaling factors of a reduced problem, with intervals and residual tests.
@@ -82,6 +86,7 @@ def fit_problem(
         bonferroni: Widen the intervals so that `level` holds for all forcings at once.
         n_spikes: A number, or `"auto"` for a sequential test.
         max_spikes: Where `"auto"` stops.
+        by_model: One fit for each model's own fingerprints, on the dimension `model`.
         progress: Show a progress bar while a lazy problem is computed.
 
     Raises:
@@ -96,25 +101,35 @@ def fit_problem(
     keywords = dict(locals())
     earlier = keywords.pop("multipliers") if isinstance(multipliers, xr.Dataset) else None
     methods, methods_listed = options_by_method(keywords)
+    if by_model not in (True, False):
+        raise invalid("by_model", by_model, "True or False")
     cases = Cases(problem, region, period)
     load(cases, methods[0], progress)
+    messages = [*warnings_of(cases.problem), *overlaps(cases)]
+    if by_model and (incomplete := cases.split_by_model()):
+        messages.append(f"No fit is made for {listing(incomplete)}: each lacks an experiment.")
     fits = Fits(cases, methods, methods_listed)
 
     by_case = []
     for case, labels in zip(cases, cases.where(), strict=True):
         own = methods if earlier is None else [_reusing(earlier, m, labels) for m in methods]
         try:
-            by_case.append(fit_methods(case.sample(own[0]), own))
+            by_case.append(fit_case(case, own))
         except DataError as error:
             raise DataError(f"{place(labels, cases.dims)}{error}") from None
-    estimates = [of_case[index] for index in range(len(methods)) for of_case in by_case]
-    messages = [*warnings_of(cases.problem), *overlaps(cases)]
-    messages += _placed(estimates, fits)
+    rows = [of_case[index] for index in range(len(methods)) for of_case in by_case]
+    messages += _placed([row.estimate for row in rows], fits)
     for message in messages:
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")
     attrs |= {"warnings": to_json(messages), "years_per_mean": cases.years_per_mean}
-    return result_dataset(estimates, cases, fits, attrs)
+    return result_dataset(rows, cases, fits, attrs)
+
+
+def fit_case(case: Case, methods: Sequence[Options]) -> list[Fit]:
+    fitted = fit_methods(case.sample(methods[0]), methods)
+    series = None if case.structure.years is None else series_of(case)
+    return [complete_fit(case, *own, series) for own in zip(fitted, methods, strict=True)]
 
 
 def _placed(estimates: list[Estimate], fits: Fits) -> list[str]:

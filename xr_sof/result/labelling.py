@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from xr_sof.arrays import Array
 from xr_sof.cf.runs import SYNTHETIC_KEY
 from xr_sof.core.options import Multipliers, Options
 from xr_sof.formats import stamp, to_json
@@ -36,6 +38,17 @@ class Fits:
         values = np.array(rows)
         values = values.reshape(self._shape + values.shape[1:])
         return xr.Variable((*self.dims, *dims), values, attrs, fastpath=values.ndim > 0)
+
+    def per_case(self, rows: Sequence[Array], dims: Sequence[str], **attrs: str) -> xr.Variable:
+        """For what no method changes. `rows` has an entry for each fit."""
+        shape = tuple(len(self._labels[dim]) for dim in self._cases.dims)
+        values = np.array(rows[: math.prod(shape)])
+        return xr.Variable(
+            (*self._cases.dims, *dims),
+            values.reshape(shape + values.shape[1:]),
+            attrs,
+            fastpath=True,
+        )
 
     def coordinates(self) -> dict[str, object]:
         labels = {d: names if d in self.dims else names[0] for d, names in self._labels.items()}

@@ -25,7 +25,7 @@ _RESULT_COLUMNS = (
 
 def tidy(ds: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     """A row per fit and forcing, with the labels first."""
-    keys = [dim for dim in (*CASE_DIMS, "forcing") if dim in ds.coords]
+    keys = [dim for dim in (*CASE_DIMS, "target", "forcing") if dim in ds.coords]
     keys += [name for name in YEARS if name in ds]
     order = [dim for dim in keys if dim in ds.dims]
     sizes = {dim: ds.sizes[dim] for dim in order}
@@ -55,7 +55,7 @@ def verdict(lower: float, upper: float) -> str:
 
 def fit_labels(table: pd.DataFrame) -> pd.Series:
     """What tells each row's fit from the table's other fits; empty for a lone fit."""
-    keys = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() > 1]
+    keys = [dim for dim in (*CASE_DIMS, "target") if dim in table and table[dim].nunique() > 1]
     return pd.Series([" ".join(row) for row in table[keys].to_numpy(str)], table.index)
 
 

@@ -7,14 +7,16 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import xarray as xr
 
-from xr_sof.core.estimator import Estimate
 from xr_sof.problem.cutting import Cases
+from xr_sof.result.area_means import PAIRS, for_changes, over_time
 from xr_sof.result.labelling import Fits
+from xr_sof.result.sensitivity import Fit
 
 # In a result these label whole fits, so a problem's features of the same name get another.
 _FEATURE_NAMES = {"period": "year"} | {
-    name: f"feature_{name}" for name in ("region", "method", "estimator", "model", "mode", "target")
+    name: f"feature_{name}" for name in ("region", "method", "estimator", "model", "mode")
 }
+
 
 # name: dimensions, long name
 _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
@@ -48,7 +50,8 @@ def _renamed(dims: Iterable[Hashable], cases: Cases) -> list[str]:
     return [own.get(str(dim), str(dim)) for dim in dims]
 
 
-def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
+def result_dataset(fitted: list[Fit], cases: Cases, fits: Fits, attrs: dict) -> xr.Dataset:
+    estimates = [fit.estimate for fit in fitted]
     n_modes = max(len(estimate.eigenvalue) for estimate in estimates)
     variables = {}
     for name, (dims, long_name) in _VARIABLES.items():
@@ -62,9 +65,17 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
         residuals, _renamed(cases.feature_dims, cases), long_name="standardised residual"
     )
     problem = cases.problem
-    if cases.years is not None:
-        variables |= _over_time(cases, fits, len(estimates))
+    if fitted[0].obs_covariance is not None:
+        variables["obs_covariance"] = fits.variable(
+            [np.asarray(fit.obs_covariance) for fit in fitted],
+            PAIRS,
+            long_name="the part of the covariance that is due to the observations' errors",
+        )
     coords = fits.coordinates() | {"other_forcing": cases.forcings, "mode": np.arange(n_modes) + 1}
+    if cases.years is not None:
+        of_changes, labels = for_changes(fitted, cases, fits)
+        variables |= over_time(fitted, cases, fits) | of_changes
+        coords |= labels
     # A stacked dimension cannot be stored; its levels stay as plain coordinates.
     stacked = [
         dim
@@ -76,22 +87,3 @@ def result_dataset(estimates: list[Estimate], cases: Cases, fits: Fits, attrs: d
             name, along = _FEATURE_NAMES.get(str(key), str(key)), _renamed(variable.dims, cases)
             coords[name] = (along, variable.values, variable.attrs)
     return xr.Dataset(variables, coords, attrs)
-
-
-def _over_time(cases: Cases, fits: Fits, n_fits: int) -> dict[str, xr.Variable]:
-    """The years of each fit, and the area means that attributable change is made from."""
-    rows = []
-    for case in cases:
-        series = np.vstack([case.obs(), case.features("fingerprint", "forcing")])
-        rows.append((case.span(), case.area_mean(series), case.dropped_area_means()))
-    n_methods = n_fits // len(rows)
-    spans, means, dropped = (np.array(column * n_methods) for column in zip(*rows, strict=True))
-    units = {k: v for k, v in cases.problem.variables["obs"].attrs.items() if k == "units"}
-    return {
-        "first_year": fits.variable(spans[:, 0], []),
-        "last_year": fits.variable(spans[:, 1], []),
-        "obs_mean": fits.variable(means[:, 0], ["year"], **units),
-        "fingerprint_mean": fits.variable(means[:, 1:], ["forcing", "year"], **units),
-        "dropped_obs_mean": fits.variable(dropped[:, 0], [], **units),
-        "dropped_fingerprint_mean": fits.variable(dropped[:, 1:], ["forcing"], **units),
-    }

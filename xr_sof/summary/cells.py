@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.tables import change_table
+from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
@@ -19,7 +20,9 @@ def aligned(table: pd.DataFrame) -> list[str]:
 
 
 def label_cells(table: pd.DataFrame) -> pd.DataFrame:
-    return words.with_capitals(table[[dim for dim in (*CASE_DIMS, "forcing") if dim in table]])
+    return words.with_capitals(
+        table[[dim for dim in (*CASE_DIMS, "target", "forcing") if dim in table]]
+    )
 
 
 def _intervals(table: pd.DataFrame, form: str) -> list[str]:
@@ -43,6 +46,9 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
     form = f" {words.change_format(table)}"
     cells[f"change ({units})" if units else "change"] = [format(v, form) for v in table["change"]]
     cells[f"{words.level_text(change)} interval"] = _intervals(table, form)
+    for part in PARTS:
+        if (name := f"sd_{part}") in table and table[name].notna().any():
+            cells[f"sd {part}"] = ["" if np.isnan(sd) else format(sd, form) for sd in table[name]]
     return cells
 
 

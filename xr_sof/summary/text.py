@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import textwrap
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,12 +14,9 @@ from xr_sof.formats import kind_of
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
-from xr_sof.summary.cells import aligned, change_cells, facts, label_cells, result_cells
+from xr_sof.summary.cells import aligned, change_cells, facts, result_cells
+from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
 
-SCOPE = (
-    "The intervals cover internal variability, not errors in the models' response patterns or in "
-    "the observations."
-)
 UNCALIBRATED = (
     "Uncalibrated intervals follow the paper. On real climate noise they can be much too short; "
     "validate() measures this on your control runs."
@@ -67,27 +63,18 @@ def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
 
 
 def _scope(ds: xr.Dataset) -> list[str]:
-    return [SCOPE] if ds.attrs["calibrate"] else [UNCALIBRATED, SCOPE]
+    return words.scope_text(ds) if ds.attrs["calibrate"] else [UNCALIBRATED, *words.scope_text(ds)]
 
 
 def _change(change: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     notes = [*json.loads(change.attrs["warnings"]), *_scope(change)]
-    return f"Attributable change, {change.attrs['quantity']}", change_cells(change), notes
+    return (
+        f"Attributable change, {change.attrs['quantity']}{words.area_text(change)}",
+        change_cells(change),
+        notes,
+    )
 
 
 def _validation(scores: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
-    names = ["coverage", "coverage_error", "bias", "rmse", "length", "unbounded", "n_trials"]
-    table = tables.tidy(scores, names)
-    cells = label_cells(table)
-    pairs = table[["coverage", "coverage_error"]].to_numpy() * 100
-    cells["coverage"] = [f"{share:.0f}% +- {error:.0f}" for share, error in pairs]
-    for name in ("bias", "rmse", "length"):
-        cells[name] = table[name].map("{: .3f}".format)
-    cells["unbounded"], cells["trials"] = table["unbounded"].map("{:.0%}".format), table["n_trials"]
-    short = table["coverage"] + 2 * table["coverage_error"] < tables.intended_coverage(scores)
-    cells["verdict"] = np.where(short, "too short", "no shortfall found")
-    notes = json.loads(scores.attrs.get("warnings", "[]"))
-    if short.any():
-        notes.insert(0, "Too short: the coverage is over two errors below the intended one.")
-    title = f"Coverage of {words.level_text(scores)} intervals with each model held out"
-    return title, cells, notes
+    notes = [*validation_notes(scores), *json.loads(scores.attrs.get("warnings", "[]"))]
+    return validation_title(scores), validation_cells(scores), notes

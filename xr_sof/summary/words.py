@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.tables import OBSERVED
+from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.cf.runs import SYNTHETIC_KEY
+
+_COVER = "The intervals cover internal variability"
 
 
 def change_format(table: pd.DataFrame) -> str:
@@ -50,3 +54,33 @@ def with_capitals(table: pd.DataFrame) -> pd.DataFrame:
 def span_text(label: str, first: int, last: int, between: str) -> str:
     """A period's label with its years, unless the years are the label."""
     return between.join(filter(None, dict.fromkeys([label, f"{first}-{last}"])))
+
+
+def scope_text(ds: xr.Dataset) -> list[str]:
+    """What the intervals of a result, a change or its validation cover, and what they lack."""
+    if "beta" in ds:
+        if "obs_covariance" in ds:
+            return [f"{_COVER} and the observations' errors, not errors in the models' patterns."]
+        return [f"{_COVER}, not errors in the models' response patterns or in the observations."]
+    if "lacking" not in ds.attrs:
+        return [
+            "An earlier release stored these intervals. They cover the scaling factor alone, and "
+            "are often too short: fit the problem again for the other parts of the uncertainty."
+        ]
+    lacking = json.loads(ds.attrs["lacking"])
+    parts = [part for part in PARTS if part != "observations" or "change" in ds]
+    notes = [
+        f"The intervals cover {joined([PARTS[part] for part in parts if part not in lacking])}."
+    ]
+    for why in dict.fromkeys(lacking.values()):
+        which = joined([PARTS[part] for part in parts if lacking.get(part) == why])
+        notes.append(f"They lack {which}: {why}.")
+    return [" ".join(notes)]
+
+
+def area_text(ds: xr.Dataset) -> str:
+    return ", over the whole region" if ds.attrs.get("area") == "region" else ""
+
+
+def joined(items: Sequence[str]) -> str:
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)

@@ -1,4 +1,4 @@
-"""Leave-one-model-out: how often the intervals hold the truth on the user's own control runs."""
+"""The test of the scaling factors' intervals, on the control blocks of each held-out model."""
 
 from __future__ import annotations
 
@@ -11,16 +11,12 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.core.estimator import Estimate, fit_methods
 from xr_sof.core.holdout import trials
-from xr_sof.core.options import Multipliers, Options, is_count, options_by_method
+from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample
 from xr_sof.core.scores import score
-from xr_sof.errors import DataError, OptionError, known_keywords
+from xr_sof.errors import DataError
 from xr_sof.execution import track
-from xr_sof.formats import to_json
 from xr_sof.problem.cutting import Cases
-from xr_sof.problem.loading import load
-from xr_sof.problem.run_record import warnings_of
-from xr_sof.reduce.options import Periods
 from xr_sof.result.labelling import Fits, place
 
 TEST_LEVEL = 0.05
@@ -39,55 +35,9 @@ _LONG_NAMES = {
 }
 
 
-@known_keywords
-def validate(
-    problem: xr.Dataset,
-    *,
-    seed: int = 0,
-    repeats: int = 1,
-    region: str | Sequence[str] | None = None,
-    period: Periods | None = None,
-    method: str | Sequence[str] = "sof",
-    calibrate: bool = True,
-    multipliers: Multipliers = "estimate",
-    alpha: float | None = None,
-    level: float = 0.9,
-    bonferroni: bool = False,
-    n_spikes: int | str = "auto",
-    max_spikes: int = 10,
-    progress: bool = True,
+def held_out_noise(
+    cases: Cases, fits: Fits, methods: list[Options], seed: int, repeats: int, progress: bool
 ) -> xr.Dataset:
-    """Fit pseudo-observations whose scaling factors are 1, holding out one model at a time.
-
-    Each control block in turn is the observed noise. The weights and the variance come from the
-    other climate models' blocks, less a twentieth of them, which gives the fingerprints noise.
-
-    Args:
-        problem: A reduced problem with `source_id(block)` from two or more models.
-        seed: For the fingerprints' noise.
-        repeats: Trials per block, each with new noise in the fingerprints.
-        region: As for `fit_problem`.
-        period: As for `fit_problem`.
-        method: This and the options up to `max_spikes` are those of `fit_problem`.
-        progress: Show progress bars.
-
-    Returns:
-        By forcing: `coverage` and its `coverage_error`, `bias`, `rmse`, `length`, the share
-        `unbounded`, and `model_coverage`. Also how often each residual test rejects at 5%.
-
-    Examples:
-        >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
-        >>> xr_sof.validate(problem, calibrate=False, progress=False)["coverage"].dims
-        ('forcing',)
-    """
-    methods, methods_listed = options_by_method(locals())
-    if not (is_count(seed) and is_count(repeats) and repeats > 0):
-        raise OptionError(
-            f"seed={seed!r} must be a whole number from 0, repeats={repeats!r} from 1."
-        )
-    cases = Cases(problem, region, period)
-    load(cases, methods[0], progress)
-    fits = Fits(cases, methods, methods_listed)
     labels = cases.problem.variables.get("source_id")
     models = np.unique([] if labels is None else labels.values.astype(str))
 
@@ -105,9 +55,7 @@ def validate(
     for name, long_name in _LONG_NAMES.items():
         dims = _DIMS[np.ndim(rows[0][name])]
         variables[name] = fits.variable([row[name] for row in rows], dims, long_name=long_name)
-    attrs = fits.attributes("validation") | {"seed": seed, "repeats": repeats}
-    attrs["warnings"] = to_json(warnings_of(cases.problem))
-    return xr.Dataset(variables, fits.coordinates() | {"source_id": models}, attrs)
+    return xr.Dataset(variables, fits.coordinates() | {"source_id": models})
 
 
 def _scores_by_method(
@@ -117,7 +65,7 @@ def _scores_by_method(
     for block, trial in held_out:
         blocks.append(block)
         # A trial's residual is as long as the problem, and no score needs it.
-        fits.append([replace(fit, residual=np.empty(0)) for fit in fit_methods(trial, methods)])
+        fits.append([replace(fit, residual=np.empty(0)) for fit, _ in fit_methods(trial, methods)])
     model = np.asarray(sample.models)[blocks]
     return [_scores(of_method, model, models) for of_method in zip(*fits, strict=True)]
 

@@ -12,8 +12,7 @@ import xarray as xr
 
 from xr_sof.attribution.tables import change_table
 from xr_sof.errors import listing
-from xr_sof.recipe.outcome import Outcome
-from xr_sof.recipe.report.figures import leading
+from xr_sof.recipe.outcome import Outcome, leading
 from xr_sof.reduce.regions import PAPER_REGIONS
 from xr_sof.result import tables
 from xr_sof.summary import words

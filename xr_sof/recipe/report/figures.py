@@ -11,14 +11,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xr_sof import plots
+from xr_sof.recipe.outcome import leading
 
 Named = dict[str, xr.Dataset]
-
-
-def leading(results: Named) -> list[str]:
-    """The fits to draw conclusions from: the calibrated ones, if there are any."""
-    calibrated = [name for name, result in results.items() if result.attrs["calibrate"]]
-    return calibrated or list(results)
 
 
 def figures(

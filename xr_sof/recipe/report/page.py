@@ -15,13 +15,12 @@ from xr_sof import summary
 from xr_sof.errors import explain
 from xr_sof.files import atomic
 from xr_sof.recipe import provenance
+from xr_sof.recipe.outcome import leading
 from xr_sof.recipe.report.conclusions import conclusions, subject
-from xr_sof.recipe.report.figures import leading
 from xr_sof.recipe.schema import Documentation
 from xr_sof.recipe.tasks import Task
 from xr_sof.result import tables
 from xr_sof.summary import words
-from xr_sof.summary.text import SCOPE
 
 
 def write_report(documentation: Documentation, tasks: list[Task], path: Path) -> None:
@@ -33,7 +32,6 @@ def write_report(documentation: Documentation, tasks: list[Task], path: Path) ->
         sections=[_section(task, path.parent, tasks) for task in tasks],
         synthetic=any(map(words.synthetic_text, results)),
         uncalibrated=not all(result.attrs["calibrate"] for result in results),
-        scope=SCOPE,
         software=provenance.software(),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )

@@ -1,0 +1,26 @@
+"""Labels of the area means from which any change can be formed.
+
+A step is a time mean over the observed area, a year over the observed area, or a year over the
+whole region. They share one dimension, so that a change is one set of weights along it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from xr_sof.arrays import Array
+
+STEP = "series_step"
+MEAN, OBSERVED, REGION = "mean", "observed", "region"
+
+
+def step_labels(kind: str, last_years: Iterable[int]) -> list[str]:
+    return [f"{kind} {int(year)}" for year in last_years]
+
+
+def parse_steps(labels: Iterable[str]) -> tuple[Array, Array]:
+    """Each step's kind, and its last year."""
+    kinds, years = zip(*(label.split() for label in labels), strict=True)
+    return np.array(kinds), np.array(years, int)
