@@ -74,12 +74,15 @@ def regions(folder: str) -> None:
 def synthetic(n_trials: str = "1000") -> None:
     for spread in (0, 0.15):
         covered: dict[str, list] = {"scaling": [], "all": []}
+        doubted = 0
         for trial in range(int(n_trials)):
             problem, truth = imperfect_models(np.random.default_rng(trial), shape_spread=spread)
             result = problem.sof.fit()
             for parts, hits in covered.items():
                 change = result.sof.attributable(uncertainty=parts, **YEARS)
                 hits.append((change["lower"].values <= truth) & (truth <= change["upper"].values))
+            doubted += "differs from the observed" in change.attrs["warnings"]
+        print(f"The total is said to differ from the observed change in {doubted} trials.")
         print(
             f"Synthetic, shapes differ by {spread}:",
             {k: np.mean(v, 0).round(3) for k, v in covered.items()},

@@ -103,3 +103,24 @@ def real_regions(real):
         for name in ("observed", "forced", "control")
     )
     return obs, forced, control.rename(step="year").assign_coords(year=np.arange(2000) + 1)
+
+
+@pytest.fixture(scope="session")
+def real_historical(real):
+    """The global means of 1850-2014, with HadCRUT5's realizations."""
+    folder = real / "data/global_mean"
+    ensemble, summary = map(xr_sof.open_observations, sorted(folder.glob("HadCRUT*.csv")))
+    names = {"ALL": "historical", "NAT": "hist-nat", "GHG": "hist-GHG", "control": "piControl"}
+    runs = xr_sof.open_runs(folder / "runs.csv", names)
+    control = runs.pop("control")
+    combine = {
+        "ANT": {"ALL": 1, "NAT": -1},
+        "NAT": "NAT",
+        "GHG": "GHG",
+        "OTH": {"ALL": 1, "NAT": -1, "GHG": -1},
+    }
+    years = {"period": (1850, 2014), "baseline": (1960, 1989)}
+    with warnings.catch_warnings(action="ignore", category=xr_sof.SofWarning):
+        return summary.sof.reduce(
+            runs, control, combine=combine, obs_ensemble=ensemble, **years
+        ).compute()

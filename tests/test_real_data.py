@@ -151,3 +151,17 @@ def test_a_newcomers_path_from_a_folder_to_attributable_warming(real, tmp_path):
     assert cli("run", "attributable-warming", *arguments).exit_code == 0
     (path,) = tmp_path.glob("*/work/*/*/change_two_signal.nc")
     assert xr.load_dataset(path).change.sel(forcing="ANT") == pytest.approx(1.06, abs=0.005)
+
+
+def test_the_ar6_recipe_as_written(real, tmp_path):
+    folder = real / "data/global_mean"
+    ensemble, summary = sorted(folder.glob("HadCRUT*.csv"))
+    arguments = ["--catalog", folder / "runs.csv", "--obs", summary, "--obs-ensemble", ensemble]
+    assert cli("run", "ar6", *arguments, "--output", tmp_path).exit_code == 0
+    (work,) = tmp_path.glob("*/work/ar6/fingerprint")
+    for name in ("two_signal", "three_signal"):
+        change = xr.load_dataset(work / f"change_{name}.nc").sel(forcing="ANT", target="2010-2019")
+        assert 0.9 < change.change < 1.3  # the assessed likely range
+        assert change.attrs["lacking"] == "{}"
+    page = next(tmp_path.glob("*/index.html")).read_text()
+    assert "true error" in page and "rmse" in page

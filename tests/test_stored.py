@@ -1,5 +1,6 @@
 """Synthetic files written in format version 1. They must open for ever: never rewrite them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +19,30 @@ def load(kind):
     return xr.load_dataset(STORED / f"{kind}.nc")
 
 
+def assert_holds(new, stored, **tolerances):
+    for name, variable in stored.variables.items():
+        xr.testing.assert_allclose(new.variables[name], variable, **tolerances)
+
+
 def test_a_stored_problem_gives_the_stored_result():
     result = load("problem").sof.fit(method=["sof", "rof"])
-    xr.testing.assert_allclose(result, load("result"), rtol=1e-4, atol=1e-6)
-    for name in ("runs_used", "runs_left_out", "options"):
+    assert_holds(result, load("result"), rtol=1e-4, atol=1e-6)
+    for name in ("runs_used", "runs_left_out"):
         assert result.attrs[name] == load("result").attrs[name]
-    xr.testing.assert_allclose(load("result").sof.attributable(), load("change"))
+    assert json.loads(load("result").options).items() <= json.loads(result.options).items()
+    assert_holds(result.sof.attributable(uncertainty="scaling"), load("change"), rtol=1e-4)
+
+
+def test_a_stored_problem_gets_the_parts_that_its_members_allow():
+    change = load("problem").sof.fit().sof.attributable()
+    assert change.sd_simulated.notnull().all() and "every experiment, not 2" in change.lacking
+
+
+def test_stored_results_keep_their_intervals_with_a_caution():
+    change = load("result").sof.attributable()
+    assert_holds(change, load("change"))
+    for ds in (change, load("change")):
+        assert "earlier release stored" in " ".join(ds.sof.summary().split())
 
 
 @pytest.mark.parametrize("kind", ["result", "change", "validation"])

@@ -28,6 +28,7 @@ def test_attributable_change_against_its_formula(years):
         means = means.sel(period=slice(years.get("trend", [None])[0], None))
         return 10 * np.polyfit(means.period, means.transpose("period", ...), 1)[0]
 
+    years = years | {"uncertainty": "scaling"}
     found, simulated = result.sof.attributable(**years), change_of(problem.fingerprint)
     np.testing.assert_allclose(found.change, result.beta * simulated)
     np.testing.assert_allclose(

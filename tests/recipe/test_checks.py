@@ -12,7 +12,7 @@ def check(tmp_path, content):
 
 
 def test_shipped_recipes_are_listed_valid_and_copied_but_never_over_a_file(tmp_path):
-    assert len(shipped_recipes()) == 4
+    assert len(shipped_recipes()) == 5
     for name in shipped_recipes():
         assert name in cli("recipes").stdout
         assert cli("recipes", name, tmp_path).exit_code == 0
@@ -74,7 +74,7 @@ def test_byte_order_marks_crlf_and_the_region_na(tmp_path, encoding):
         (
             "        fits:",
             "        attributable: {trend: 1851/2020}\n        fits:",
-            "must start and end",
+            "must lie within",
         ),
         ("        fits:", "        periods: [1951/2025]\n        fits:", "outside the timerange"),
         ("  regional:", "  ../../escape:", "cannot name a file"),
@@ -121,3 +121,18 @@ def test_debug_gives_the_exception_and_a_bad_run_writes_nothing(tmp_path):
         assert cli("run", "regional", *flags, "--output", tmp_path / "out").exit_code == 1
     unused = cli("run", "retrospective-real", "--obs", "mine.nc", "--output", tmp_path / "out")
     assert "would not use" in unused.stderr and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[2010/2019, 2011/2020]", "[2010/2019, 2021]", "must lie within the period 1850-2020"),
+        ("{ANT: [GHG, OTH]}", "{ANT: [GHG, AER]}", "Unknown forcing in sums"),
+        ("{ANT: [GHG, OTH]}", "{SUM: [GHG, ANT]}", "No fit has all its terms"),
+        ("[noise, responses]", "response", "'noise' or 'responses'"),
+        ("validate:", "validation:", "Did you mean 'validate'"),
+    ],
+)
+def test_the_keys_of_a_change_are_checked(tmp_path, old, new, message):
+    (tmp_path / "r.yml").write_text(find_recipe("ar6").read_text().replace(old, new))
+    assert message in cli("check", tmp_path / "r.yml").output

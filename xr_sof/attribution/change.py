@@ -100,21 +100,23 @@ def attributable_change(
             values |= {f"sd_{part}": sd for part, sd in found.sd.items()}
             for name, of_rows in (values | _observed(fit, observed)).items():
                 columns[name].append(of_rows)
-            if is_whole and (pair := disagreement(fit, observed, coverage)):
+            if is_whole and (pair := disagreement(fit, observed, result.attrs["level"])):
                 doubts.append(_doubt(_place(result, index, label if listed else ""), *pair, units))
     gaps = list(dict.fromkeys(gaps))
     for note in gaps:
         warn(note)
 
     sizes = dict(fits.sizes) | ({"target": len(changes)} if listed else {})
-    coords = {name: own for name, own in fits.coords.items() if name != "forcing"}
+    coords = {name: own for name, own in fits.coords.variables.items() if name != "forcing"}
     attrs = {
         "quantity": quantity_text(changes, listed, periods),
         "total_of": TOTAL if is_whole else " + ".join(forcings),
         "area": area,
         "sums": to_json(sums or {}),
         "lacking": to_json(lacking),
-        "warnings": to_json([*tables.cautions(result), *gaps, *_merged(doubts)]),
+        "warnings": to_json(
+            [*tables.cautions(result), *gaps, *_merged(doubts, result.attrs["level"])]
+        ),
     }
     ds = xr.Dataset(
         _variables(columns, sizes, units), coords, result.attrs | stamp("change") | attrs
@@ -165,12 +167,13 @@ def _doubt(place: str, total: float, observed: float, units: str) -> str:
     return f"{f'{total:.3g} {units}'.strip()} against {observed:.3g}{where}"
 
 
-def _merged(doubts: list[str]) -> list[str]:
+def _merged(doubts: list[str], level: float) -> list[str]:
     if not doubts:
         return []
     shown = "; ".join(doubts if len(doubts) <= 6 else [*doubts[:6], "and more"])
     return [
         "The attributed total differs from the observed change by more than their uncertainty and "
-        f"internal variability allow ({shown}). The fit weighs the pattern in space and time, not "
-        "this one mean: a forcing may be missing, or the models' pattern may be wrong."
+        f"internal variability allow ({shown}). Chance does that in {1 - level:.0%} of cases; "
+        "otherwise a forcing is missing or the models' pattern is wrong. The fit weighs the whole "
+        "pattern in space and time, not this one mean."
     ]

@@ -22,11 +22,13 @@ class Evidence(NamedTuple):
     beta: Array
     covariance: Array  # without the observations' part
     dof: float
+    s2_x: float
     s2_z: float
     timeline: Timeline
     series: Series
     d: Array | None  # None in a result of format 1, which has no control blocks either
     obs_covariance: Array | None
+    noise_beta: Array | None
     between: BetweenModels | None
     n_models: int
 
@@ -42,11 +44,13 @@ class Evidence(NamedTuple):
             estimate.beta,
             own,
             estimate.dof,
+            estimate.s2_x,
             estimate.s2_z,
             timeline,
             series,
             fit.d,
             fit.obs_covariance,
+            fit.noise_beta,
             fit.between,
             fit.n_models,
         )
@@ -120,11 +124,15 @@ class Evidence(NamedTuple):
             covariance=get("covariance", *PAIRS)[:, chosen]
             - (0 if obs_covariance is None else obs_covariance),
             dof=float(get("dof")),
+            s2_x=float(get("s2_x")),
             s2_z=float(get("s2_z")),
             timeline=Timeline(steps, present, period, int(result.attrs["years_per_mean"])),
             series=series,
             d=square("error_covariance"),
             obs_covariance=obs_covariance,
+            noise_beta=get("noise_beta", "block", "forcing")[blocks]
+            if STEP in result.dims
+            else None,
             between=between,
             n_models=int(get("n_models")) if "n_models" in result else 0,
         )

@@ -129,14 +129,21 @@ def _why_lacking(part: str, fit: Evidence, uncertainty: str) -> str:
     return "the problem lacks a time mean of its runs; reduce it again"
 
 
-def disagreement(fit: Evidence, weights: Array, coverage: float) -> tuple[float, float] | None:
-    """The attributed total and the observed change, if chance does not explain their difference."""
-    if not len(fit.series.control):
+def disagreement(fit: Evidence, weights: Array, level: float) -> tuple[float, float] | None:
+    """The attributed total and the observed change, if chance seldom parts them so far.
+
+    Both hold the same internal variability, so only what the fit leaves of it can part them.
+    """
+    if fit.noise_beta is None or fit.d is None or not np.isfinite(fit.covariance).all():
         return None
-    total = attribute(fit, weights, np.ones((1, len(fit.beta))), coverage, "all")
-    variance = np.mean(change_of(fit.series.control, weights) ** 2) / fit.s2_z
+    total = attribute(fit, weights, np.ones((1, len(fit.beta))), level, "all")
+    left = change_of(fit.series.control, weights) - fit.noise_beta @ change_of(
+        fit.series.fingerprints, weights
+    )
+    variance = np.mean(left**2) * (1 + fit.s2_x * fit.beta @ fit.d @ fit.beta) / fit.s2_z
+    variance += np.nansum(np.square([total.sd["models"], total.sd["observations"]]))
     if fit.series.realizations is not None:
         variance += change_of(fit.series.realizations, weights).var(ddof=1)
-    allowed = np.hypot(total.half_width[0], quantile(coverage, fit.dof) * np.sqrt(variance))
-    observed = float(change_of(fit.series.obs, weights))
-    return (float(total.change[0]), observed) if abs(total.change[0] - observed) > allowed else None
+    attributed, observed = float(total.change[0]), float(change_of(fit.series.obs, weights))
+    differs = abs(attributed - observed) > quantile(level, fit.dof) * np.sqrt(variance)
+    return (attributed, observed) if differs else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from xr_sof.core.crossfit import HeldOut
 from xr_sof.core.methods import Weighting
 from xr_sof.core.sample import Sample
 from xr_sof.core.spectrum import Spectrum
+
+
+class Linearised(NamedTuple):
+    """The fit as a linear map from observations y to scaling factors, to_beta @ X'Wy."""
+
+    of_fingerprints: Array  # X'WX
+    of_control: Array  # z'WX
+    to_beta: Array
 
 
 @dataclass(frozen=True)
@@ -42,12 +51,15 @@ class Projection:
     def of_fingerprints(self) -> Array:
         return self._products(self.sample.x)[0]
 
-    def of_control(self) -> tuple[Array, Array]:
-        """z'WX and z'Wz. Like any ensemble's noise, held-out blocks have not shaped the weights."""
+    def linearised(self) -> Linearised:
+        """Like any ensemble's noise, held-out blocks have not shaped the weights."""
         if self.held_out is None:
-            return self._products(self.sample.control.T)
-        mix = np.linalg.inv(self.weighting.unmix)
-        return self.held_out.with_fingerprints @ mix, self.held_out.weighted
+            of_control, squares = self._products(self.sample.control.T)
+        else:
+            of_control = self.held_out.with_fingerprints @ np.linalg.inv(self.weighting.unmix)
+            squares = self.held_out.weighted
+        own = self.of_fingerprints()
+        return Linearised(own, of_control, np.linalg.inv(own - squares.mean() * self.sample.d))
 
     def refit(self, observations: Array, s2_x: float) -> Array:
         """The scaling factors of other observations, with the same weights and multiplier."""

@@ -1,6 +1,7 @@
 """Figures. Each function draws on the matplotlib axes given, or on new ones, and returns them."""
 
 from xr_sof.plots.diagnostics import residuals, spectrum
+from xr_sof.plots.errors import model_errors
 from xr_sof.plots.inputs import data, region_map
 from xr_sof.plots.intervals import (
     attributable_change,
@@ -14,6 +15,7 @@ __all__ = [
     "attributable_change",
     "coverage",
     "data",
+    "model_errors",
     "multipliers",
     "region_map",
     "residuals",

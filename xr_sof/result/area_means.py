@@ -74,6 +74,9 @@ def for_changes(
     variables = {
         "error_covariance": fits.per_case([fit.d for fit in fitted], PAIRS),
         "n_models": fits.variable([fit.n_models for fit in fitted], []),
+        "noise_beta": fits.variable(
+            [_padded(fit.noise_beta, n_blocks) for fit in fitted], ["block", "forcing"]
+        ),
         "obs_series": along_steps("obs"),
         "fingerprint_series": along_steps("fingerprints", "forcing"),
         "control_series": along_steps("control", "block"),

@@ -13,6 +13,7 @@ import numpy as np
 from xr_sof.arrays import Array
 from xr_sof.core.estimator import Estimate, Fitted, quantile
 from xr_sof.core.options import Options
+from xr_sof.core.projection import Linearised
 from xr_sof.errors import DataError
 from xr_sof.problem.ensembles import weighted_sums
 from xr_sof.problem.regression import Case
@@ -43,6 +44,7 @@ class Fit(NamedTuple):
     obs_covariance: Array | None
     n_models: int
     series: Series | None
+    noise_beta: Array  # (block, forcing): what each control block would add to the scaling factors
     between: BetweenModels | None
 
 
@@ -56,11 +58,15 @@ def complete_fit(case: Case, fitted: Fitted, options: Options, series: Series | 
         models = [
             m for m in ensembles.complete_models() if m != case.without and case.only in (None, m)
         ]
-    is_bounded = np.isfinite(estimate.stderr).all()
-    if ensembles and series and len(models) >= FEWEST_MODELS and is_bounded:
-        weights = np.array([ensembles.of_model(model) for model in models])
-        between = _between_models(case, fitted, series, models, weights)
-    return Fit(estimate, fitted.projection.sample.d, obs_covariance, len(models), series, between)
+    sample = fitted.projection.sample
+    noise_beta = np.full((len(sample.control), len(sample.d)), np.nan)
+    if series is not None and np.isfinite(estimate.stderr).all():
+        linear = fitted.projection.linearised()
+        noise_beta = linear.of_control @ linear.to_beta.T
+        if ensembles and len(models) >= FEWEST_MODELS:
+            weights = np.array([ensembles.of_model(model) for model in models])
+            between = _between_models(case, fitted, linear, series, models, weights)
+    return Fit(estimate, sample.d, obs_covariance, len(models), series, noise_beta, between)
 
 
 def _obs_covariance(case: Case, fitted: Fitted) -> Array:
@@ -87,14 +93,12 @@ def _widened(estimate: Estimate, obs_covariance: Array, options: Options) -> Est
 
 
 def _between_models(
-    case: Case, fitted: Fitted, series: Series, names: list[str], weights: Array
+    case: Case, fitted: Fitted, linear: Linearised, series: Series, names: list[str], weights: Array
 ) -> BetweenModels:
     """`weights` is (model, forcing, run)."""
     beta, projection = fitted.estimate.beta, fitted.projection
     n_models, p, n_runs = weights.shape
-    own = projection.of_fingerprints()
-    of_control, squares = projection.of_control()
-    to_beta = np.linalg.inv(own - squares.mean() * projection.sample.d)
+    own, of_control, to_beta = linear
 
     def gains(products: Array) -> Array:
         """From v'WX of a response v to forcing k, (..., k, p), to its gain on i, (..., i, k)."""

@@ -26,7 +26,7 @@ from xr_sof.formats import to_json
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.ensembles import Ensembles, weighted_sums
 from xr_sof.problem.regression import Case
-from xr_sof.problem.series import series_of
+from xr_sof.problem.series import Series, series_of
 from xr_sof.reduce.options import Combination
 from xr_sof.result.fitting import fit_case
 from xr_sof.result.labelling import Fits, place
@@ -180,7 +180,7 @@ def _trial(
             error = found.change - change_of(weighted_sums(own, everyone.members), weights)
             if np.isnan(error).any():
                 raise DataError("The runs lack a time mean of these years. Reduce them again.")
-            of_truth = (own**2).sum(1) * np.mean(change_of(everyone.control, weights) ** 2)
+            of_truth = (own**2).sum(1) * _noise_variance(case, everyone, model, run, weights)
             allowed = np.hypot(found.half_width, quantile(coverage, np.inf) * np.sqrt(of_truth))
             outcome[method, target] = error, of_truth, found.variance, np.abs(error) <= allowed
             if np.isfinite(found.variance).all():
@@ -188,6 +188,22 @@ def _trial(
                     part: why for part, why in found.lacking.items() if part != "observations"
                 }
     return outcome
+
+
+def _noise_variance(case: Case, series: Series, model: str, run: int, weights: Array) -> float:
+    """Of one run's change in this model, from its control blocks and the spread of its members.
+
+    Models differ manyfold in this, so the mean over all serves only where these are too few.
+    """
+    ensembles, noise = case.ensembles(), change_of(series.control, weights)
+    assert ensembles is not None and series.members is not None
+    own = noise[case.get("source_id", "block")[case.used_blocks()] == model]
+    squares, dof = np.sum(own**2), len(own)
+    for ensemble in ensembles.terms():
+        runs = np.setdiff1d(ensembles.runs_of(model, ensemble), run)
+        squares += len(runs) * change_of(series.members[runs], weights).var()
+        dof += len(runs) - 1
+    return float(squares / dof if dof >= 3 else np.mean(noise**2))
 
 
 def _scores(trials: Trials, model: Array, models: list[str]) -> dict[str, Array]:

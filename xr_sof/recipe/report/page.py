@@ -21,6 +21,7 @@ from xr_sof.recipe.schema import Documentation
 from xr_sof.recipe.tasks import Task
 from xr_sof.result import tables
 from xr_sof.summary import words
+from xr_sof.summary.validations import validation_cells
 
 
 def write_report(documentation: Documentation, tasks: list[Task], path: Path) -> None:
@@ -65,13 +66,20 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
     for name in dict.fromkeys([*lead, *outcome.results]):
         result = outcome.results[name]
         cells = [summary.change_cells(outcome.changes[name])] if name in outcome.changes else []
+        cells += [
+            validation_cells(own[name]) for own in outcome.validations.values() if name in own
+        ]
         about = words.calibration_text(result), words.multiplier_text(result)
         fits.append(
             {
                 "title": ", ".join(dict.fromkeys([outcome.labels[name], *about])),
                 "leads": name in lead,
                 "tables": [_table(table) for table in (*cells, summary.result_cells(result))],
-                "notes": [summary.facts(result), *tables.cautions(result)],
+                "notes": [
+                    summary.facts(result),
+                    *tables.cautions(result),
+                    *words.scope_text(outcome.changes.get(name, result)),
+                ],
             }
         )
     return section | {

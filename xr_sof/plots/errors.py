@@ -1,0 +1,62 @@
+"""The true error of attributable change beside the claimed one."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xr_sof.errors import DataError, known_keywords
+from xr_sof.formats import kind_of
+from xr_sof.plots.style import (
+    GREY,
+    Colours,
+    axes,
+    finish,
+    forcing_colours,
+    literal,
+    require_one,
+    with_units,
+)
+from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.summary import words
+
+
+@known_keywords
+def model_errors(
+    validation: xr.Dataset, *, ax: Axes | None = None, colors: Colours | None = None
+) -> Axes:
+    """The true error of each forcing's change (dots) on the claimed one (bars), by held-out model.
+
+    Examples:
+        >>> from xr_sof.synthetic.models import imperfect_models
+        >>> problem, _ = imperfect_models(np.random.default_rng(0), shape_spread=0.15)
+        >>> ax = xr_sof.plots.model_errors(problem.sof.validate(test="responses", progress=False))
+    """
+    kind_of(validation, "validation")
+    if "true_error" not in validation:
+        raise DataError("This figure needs the outcome of validate(test='responses').")
+    one, ax = require_one(validation, (*CASE_DIMS, "target")), axes(ax)
+    forcings = np.atleast_1d(one["forcing"].values).tolist()
+    models = [*map(literal, one["source_id"].values), "All models"]
+    colours, width = forcing_colours(forcings, colors), 0.8 / len(forcings)
+    for index, forcing in enumerate(forcings):
+        own = one.sel(forcing=forcing) if "forcing" in one.dims else one
+        true, claimed = (
+            np.append(own[f"model_{n}"], own[n]) for n in ("true_error", "claimed_error")
+        )
+        at = np.arange(len(models)) + (index - (len(forcings) - 1) / 2) * width
+        label = f"{literal(forcing)}: covers {float(own['coverage']):.0%}"
+        ax.bar(at, claimed, width, color=colours[forcing], alpha=0.4, label=label)
+        ax.plot(at, true, "o", color=colours[forcing], markersize=5, clip_on=False)
+    ax.plot([], [], "s", color=GREY, alpha=0.4, markersize=9, label="claimed error")
+    ax.plot([], [], "o", color=GREY, markersize=5, label="true error")
+    ax.axvline(len(models) - 1.5, color=GREY, linewidth=0.8)
+    ax.set_xticks(range(len(models)), models, rotation=40, ha="right", rotation_mode="anchor")
+    title = f"Error of attributable change{words.synthetic_text(one)}, {one.attrs['quantity']}"
+    return finish(
+        ax,
+        title,
+        "Model that plays the observations",
+        with_units("Error", one["bias"].attrs["units"]),
+    )
