@@ -95,7 +95,7 @@ def fit(_: Path) -> None:
         repeats=60,
     )
     report("Uncalibrated fit / Gram matrix and its eigenvectors", paper, gram, "at most 3")
-    report("Calibrated fit / the same", calibrated, gram, "at most 15")
+    report("Calibrated fit / the same", calibrated, gram, "at most 8")
 
 
 def files(scratch: Path) -> None:

@@ -35,6 +35,7 @@ diagnostics:
         weighting: {GHG: run, AER: run, NAT: run}  # as in the paper; ANT has one vote per model
         fits:
           calibrated: {forcings: [ANT, NAT]}
+          auto: {label: SOF or ROF, forcings: [ANT, NAT], method: auto}
           three_signal:
             label: three signals
             forcings: [GHG, AER, NAT]

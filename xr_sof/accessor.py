@@ -135,6 +135,7 @@ class SofAccessor:
         bonferroni: bool = False,
         n_spikes: int | str = "auto",
         max_spikes: int = 10,
+        spike_level: float = 0.005,
         by_model: bool = False,
         progress: bool = False,
     ) -> xr.Dataset:
@@ -179,6 +180,7 @@ class SofAccessor:
         bonferroni: bool = False,
         n_spikes: int | str = "auto",
         max_spikes: int = 10,
+        spike_level: float = 0.005,
         progress: bool = True,
     ) -> xr.Dataset:
         """Test the intervals on this problem's own runs; see `xr_sof.validate`.

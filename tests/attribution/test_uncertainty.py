@@ -134,7 +134,7 @@ def test_the_summary_says_what_an_interval_lacks_and_why(problem, options, messa
 def test_a_total_that_the_observed_change_belies_is_pointed_out(real_global):
     result = real_global.sel(forcing=["ANT", "NAT"]).sof.fit()
     said = result.sof.attributable(reference=(1951, 1960), target=(2011, 2020)).attrs["warnings"]
-    assert "differs from the observed change" in said and "1.08 K against 0.85" in said
+    assert "differs from the observed change" in said and "1.08 K against 0.848" in said
     assert "differs" not in world(spread=0).sof.fit().sof.attributable(**YEARS).attrs["warnings"]
 
 

@@ -6,6 +6,7 @@ import pytest
 from helpers import toy_problem
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from scipy import stats
 
 import xr_sof
 from xr_sof import plots
@@ -86,3 +87,10 @@ def test_what_differs_between_results_goes_in_the_legend(ax):
     }
     with pytest.raises(xr_sof.OptionError, match="cannot share an axis"):
         plots.attributable_change(changes, ax=ax)
+
+
+def test_the_joint_region_is_where_the_joint_test_just_rejects(ax):
+    result = toy_problem().sof.fit(level=0.8)
+    edge = xr_sof.plots.joint_region(result, ax=ax).patches[0].get_xy() - result.beta.values
+    distances = (edge @ np.linalg.inv(result.covariance.values) * edge).sum(1)
+    np.testing.assert_allclose(stats.f.sf(distances / 2, 2, result.dof.item()), 0.2)

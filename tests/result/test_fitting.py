@@ -4,7 +4,7 @@ import xarray as xr
 from helpers import field, no_compute, toy_problem
 
 import xr_sof
-from xr_sof.core.spectrum import Spectrum
+from xr_sof.core import folds, spectrum
 
 
 def test_a_result_is_a_plain_dataset_that_survives_netcdf(tmp_path):
@@ -65,8 +65,9 @@ def test_misuse_is_refused_before_anything_is_computed(attempt, message):
 def test_listed_methods_share_their_spectra_and_equal_single_fits(calibrate, monkeypatch):
     problem, methods = toy_problem(), ["sof", "eof", "rof"]
     alone = [problem.sof.fit(method=method, calibrate=calibrate) for method in methods]
-    made, make = [], Spectrum.__init__
-    monkeypatch.setattr(Spectrum, "__init__", lambda *given: made.append(1) or make(*given))
+    made, make = [], spectrum.eigenpairs
+    for module in (spectrum, folds):
+        monkeypatch.setattr(module, "eigenpairs", lambda *given: made.append(1) or make(*given))
     listed = problem.sof.fit(method=methods, calibrate=calibrate)
     assert len(made) == (7 if calibrate else 1)  # one of all blocks, and one for each model's fold
     for name in ("beta", "upper", "p_shape", "s2_x"):

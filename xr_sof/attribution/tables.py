@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.uncertainty import PARTS
-from xr_sof.core.estimator import quantile
+from xr_sof.core.intervals import quantile
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result.tables import YEARS, intended_coverage, tidy
 

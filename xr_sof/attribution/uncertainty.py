@@ -9,7 +9,7 @@ import numpy as np
 
 from xr_sof.arrays import Array
 from xr_sof.attribution.evidence import Evidence
-from xr_sof.core.estimator import quantile
+from xr_sof.core.intervals import quantile
 from xr_sof.errors import OptionError, invalid, unknown
 from xr_sof.reduce.ensembles import terms_of
 from xr_sof.reduce.options import Combination

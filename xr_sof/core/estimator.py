@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, stdtrit
 
 from xr_sof.arrays import Array
 from xr_sof.core import crossfit, residuals, solver
+from xr_sof.core.exactness import bias_warnings
+from xr_sof.core.folds import box_scale
+from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.methods import Weighting, choose_weighting, eigenpairs_needed
 from xr_sof.core.options import Multipliers, Options, ReusedMultipliers
 from xr_sof.core.projection import Projection
@@ -49,6 +52,8 @@ class Estimate:
     n_blocks: int
     p_level: float
     p_shape: float
+    p_joint: float
+    chosen_method: str
     residual: Array
     warnings: tuple[str, ...]
 
@@ -80,6 +85,7 @@ def estimate(
     bonferroni: bool = False,
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
+    spike_level: float = 0.005,
 ) -> Estimate:
     """Fit obs = beta . fingerprints + noise by weighted total least squares, on plain arrays.
 
@@ -139,10 +145,31 @@ def fit_sample(sample: Sample, options: Options) -> Estimate:
 
 def fit_methods(sample: Sample, methods: Sequence[Options]) -> list[Fitted]:
     """Fits that differ in method and multipliers alone, and so share every spectrum."""
+    candidates = [
+        [replace(options, method=name) for name in ("sof", "rof")]
+        if options.method == "auto"
+        else [options]
+        for options in methods
+    ]
+    distinct: list[Options] = []
+    for options in itertools.chain(*candidates):
+        distinct += [] if options in distinct else [options]
+    fitted = _fit_each(sample, distinct)
+    return [
+        min((fitted[distinct.index(o)] for o in own), key=_held_out_volume) for own in candidates
+    ]
+
+
+def _held_out_volume(fitted: Fitted) -> float:
+    """The factor s_z keeps the size of the observed residual out of the choice."""
+    return float(np.prod(fitted.estimate.stderr * math.sqrt(fitted.estimate.s2_z)))
+
+
+def _fit_each(sample: Sample, methods: Sequence[Options]) -> list[Fitted]:
     check_blocks(len(sample.control), methods[0])
     scale = np.ones(len(sample.y))
     if methods[0].calibrate:
-        scale = crossfit.box_scale(sample.control, sample.boxes)
+        scale = box_scale(sample.control, sample.boxes)
         sample = sample.scaled(scale)
     spectrum = Spectrum(sample.control, enough_for([eigenpairs_needed(o) for o in methods]))
     weightings = [choose_weighting(sample, options, spectrum) for options in methods]
@@ -166,13 +193,13 @@ def fit_weighted(
     from_the_residual = estimated or isinstance(options.multipliers, ReusedMultipliers)
     moments, s2_x, dof = weighting.family.moments(weighting.setting), weighting.s2_x, math.inf
     if held_out is not None:
-        moments = held_out.moments(moments.m, n, alpha)
+        moments = held_out.moments(moments.m, n, weighting.noise_ratio)
         if estimated:
-            s2_x = solver.estimate_s2_x(moments, alpha)
+            s2_x = solver.estimate_s2_x(moments, alpha, weighting.exact)
         if from_the_residual and moments.phi > 0:
             dof = float(max(n * moments.delta**2 / moments.phi, p + 1)) - p
 
-    solution = solver.solve(moments, s2_x, alpha)
+    solution = solver.solve(moments, s2_x, alpha, weighting.exact)
     beta = weighting.unmix @ solution.beta
     warnings = odd_sizes(sample)
     # Without calibration, a multiplier from weights that saw no signal cannot be trusted either.
@@ -198,7 +225,9 @@ def fit_weighted(
     residual = sample.y - sample.x @ beta
     contrast = np.append(-solution.beta, 1)
     weighted = n * float(contrast @ moments.m @ contrast)
-    size = s2_x / alpha * weighted / (1 + s2_x * solution.beta @ solution.beta)
+    size = s2_x / alpha * weighted
+    if not weighting.exact:
+        size /= 1 + s2_x * solution.beta @ solution.beta
     if from_the_residual:
         p_level = math.nan
     elif held_out is None:
@@ -210,6 +239,8 @@ def fit_weighted(
         p_shape = residuals.rank_shape_test(weighted, residual @ residual, held_out)
 
     stderr = np.sqrt(covariance.diagonal())
+    if weighting.exact and bounded:
+        warnings += bias_warnings(sample, moments, weighting.unmix, beta, stderr)
     half_width = stderr * quantile(options.level, dof, p if options.bonferroni else 1)
     return Estimate(
         beta=beta,
@@ -225,16 +256,12 @@ def fit_weighted(
         n_blocks=len(sample.control),
         p_level=p_level,
         p_shape=p_shape,
+        p_joint=joint_test(beta, covariance, dof),
+        chosen_method=options.method,
         residual=_standardised(residual * math.sqrt(s2_x / alpha), sample),
         warnings=tuple(warnings),
         **weighting.diagnostics(),
     )
-
-
-def quantile(level: float, dof: float | Array, n_intervals: int = 1) -> Array:
-    """How many standard errors a two-sided interval reaches."""
-    probability = 1 - (1 - level) / (2 * n_intervals)
-    return np.where(np.isinf(dof), ndtri(probability), stdtrit(dof, probability))
 
 
 def check_blocks(n_blocks: int, options: Options) -> None:
@@ -255,7 +282,7 @@ def _standardised(residual: Array, sample: Sample) -> Array:
 
 def _why_unbounded(sample: Sample, moments: solver.Moments, weighting: Weighting) -> str:
     mix = np.linalg.inv(weighting.unmix)
-    own_signal = (mix.T @ solver.signal_matrix(moments, weighting.alpha) @ mix).diagonal()
+    own_signal = (mix.T @ solver.signal_matrix(moments, weighting.noise_ratio) @ mix).diagonal()
     weak = [name for name, signal in zip(sample.names, own_signal, strict=True) if signal <= 0]
     cause = (
         f"the fingerprint of {' and '.join(weak)} is too weak to stand out from its own noise"

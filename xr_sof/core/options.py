@@ -12,7 +12,9 @@ import numpy as np
 
 from xr_sof.errors import OptionError, invalid, unknown
 
-METHODS = ("sof", "eof", "rof")
+METHODS = ("sof", "eof", "rof", "ols", "auto")
+SPIKE_RULES = ("auto", "passemier")
+SPIKE_LEVEL = 0.005
 Multipliers = str | float | tuple[float, float]
 
 
@@ -25,6 +27,7 @@ class Options:
     bonferroni: bool = False
     n_spikes: int | str = "auto"
     max_spikes: int = 10
+    spike_level: float = SPIKE_LEVEL
     alpha: float | None = None
 
     def __post_init__(self) -> None:
@@ -35,10 +38,21 @@ class Options:
                 raise invalid(name, getattr(self, name), "True or False")
         if not (_is_positive(self.level) and self.level < 1):
             raise invalid("level", self.level, "a number between 0 and 1, such as 0.9")
-        if not (self.n_spikes == "auto" or is_count(self.n_spikes)):
-            raise invalid("n_spikes", self.n_spikes, "'auto' or a whole number from 0")
+        if not (self.n_spikes in SPIKE_RULES or is_count(self.n_spikes)):
+            raise invalid("n_spikes", self.n_spikes, "'auto', 'passemier' or a whole number from 0")
         if not is_count(self.max_spikes):
             raise invalid("max_spikes", self.max_spikes, "a whole number from 0")
+        if not (_is_positive(self.spike_level) and 1e-8 <= self.spike_level <= 0.5):
+            raise invalid("spike_level", self.spike_level, "a number from 1e-8 to 0.5")
+        if self.spike_level != SPIKE_LEVEL and self.n_spikes != "auto":
+            raise OptionError(
+                f"spike_level={self.spike_level!r} is the level of the test that n_spikes='auto' "
+                f"makes, so it has no part in n_spikes={self.n_spikes!r}. Leave one out."
+            )
+        if self.method == "auto" and not self.calibrate:
+            raise OptionError(
+                "method='auto' chooses by the held-out variance, so it needs calibrate=True."
+            )
         if not (self.alpha is None or _is_positive(self.alpha)):
             raise invalid("alpha", self.alpha, "a positive number")
         if self.fixed_multipliers is not None and self.alpha is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +34,27 @@ class Projection:
     weighting: Weighting
     held_out: HeldOut | None
 
-    def _products(self, columns: Array) -> tuple[Array, Array]:
-        """v'WX as (vector, forcing), and v'Wv."""
-        x, p = self.sample.x, self.sample.x.shape[1]
-        theta = self.weighting.family.theta(self.weighting.setting, self.spectrum)
-        along = self.spectrum.project(np.hstack([x, columns]), len(theta))
-        weighted = along[:, p:].T * theta[: len(along)]
-        own = (columns**2).sum(0) + (weighted * along[:, p:].T).sum(1)
-        return columns.T @ x + weighted @ along[:, :p], own
+    @property
+    def d(self) -> Array:
+        """The covariance of the fingerprints' errors, as the fit took it."""
+        return np.zeros_like(self.sample.d) if self.weighting.exact else self.sample.d
+
+    @cached_property
+    def _theta(self) -> Array:
+        weighting, spectrum = self.weighting, self.spectrum
+        return weighting.family.theta(
+            weighting.setting, spectrum.values, spectrum.trace / spectrum.n_features
+        )
+
+    @cached_property
+    def _along_fingerprints(self) -> Array:
+        return self.spectrum.project(self.sample.x, len(self._theta))
+
+    def _products(self, columns: Array, along: Array | None = None) -> tuple[Array, Array]:
+        """v'WX as (vector, forcing), and v'Wv. `along` is U'v, if that is known."""
+        along = self.spectrum.project(columns, len(self._theta)) if along is None else along
+        own = np.einsum("ij,ij->j", columns, columns) + self._theta @ along**2
+        return columns.T @ self.sample.x + along.T * self._theta @ self._along_fingerprints, own
 
     def _standardised(self, vectors: Array) -> Array:
         return (vectors[:, self.sample.observed] / self.scale).T
@@ -49,17 +63,19 @@ class Projection:
         return self._products(self._standardised(vectors))[0]
 
     def of_fingerprints(self) -> Array:
-        return self._products(self.sample.x)[0]
+        return self._products(self.sample.x, self._along_fingerprints)[0]
 
     def linearised(self) -> Linearised:
         """Like any ensemble's noise, held-out blocks have not shaped the weights."""
         if self.held_out is None:
-            of_control, squares = self._products(self.sample.control.T)
+            of_control, squares = self._products(
+                self.sample.control.T, self.spectrum.project_control(len(self._theta))
+            )
         else:
             of_control = self.held_out.with_fingerprints @ np.linalg.inv(self.weighting.unmix)
             squares = self.held_out.weighted
         own = self.of_fingerprints()
-        return Linearised(own, of_control, np.linalg.inv(own - squares.mean() * self.sample.d))
+        return Linearised(own, of_control, np.linalg.inv(own - squares.mean() * self.d))
 
     def refit(self, observations: Array, s2_x: float) -> Array:
         """The scaling factors of other observations, with the same weights and multiplier."""
@@ -69,4 +85,4 @@ class Projection:
         m[:, :-1, :-1] = unmix.T @ self.of_fingerprints() @ unmix
         m[:, :-1, -1] = m[:, -1, :-1] = cross @ unmix
         m[:, -1, -1] = own
-        return solver.total_least_squares(m, s2_x) @ unmix.T
+        return solver.total_least_squares(m, 0 if self.weighting.exact else s2_x) @ unmix.T

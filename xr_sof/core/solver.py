@@ -2,6 +2,7 @@
 
 Fingerprints come here rotated so that their errors are independent with D = I; `unmix` turns
 results back. Functions accept leading batch axes, so a search tries many weights in one call.
+With `exact`, the fingerprints have no errors, and s2_x / alpha only says what s2_z is.
 """
 
 from __future__ import annotations
@@ -41,9 +42,9 @@ def signal_matrix(moments: Moments, alpha: float) -> Array:
     return moments.m[..., :p, :p] - alpha * np.multiply.outer(moments.delta, np.eye(p))
 
 
-def estimate_s2_x(moments: Moments, alpha: float) -> float:
+def estimate_s2_x(moments: Moments, alpha: float, exact: bool = False) -> float:
     """The root of the paper's loss L, or MAX_S2_X where there is none below it."""
-    g = signal_matrix(moments, alpha)
+    g = signal_matrix(moments, 0 if exact else alpha)
     if np.linalg.eigvalsh(g)[0] <= 0:
         return MAX_S2_X
     cross = moments.m[:-1, -1]
@@ -55,6 +56,8 @@ def estimate_s2_x(moments: Moments, alpha: float) -> float:
 
 def total_least_squares(m: Array, s2_x: float) -> Array:
     """The minimiser of |W^1/2 (Y - X beta)|^2 / (1 + s2_x beta'beta)."""
+    if s2_x == 0:
+        return (np.linalg.pinv(m[..., :-1, :-1], hermitian=True) @ m[..., :-1, -1:])[..., 0]
     scale = np.ones(m.shape[-1])
     scale[-1] = np.sqrt(s2_x)
     direction = np.linalg.eigh(m * scale * scale[:, None])[1][..., 0]
@@ -63,11 +66,14 @@ def total_least_squares(m: Array, s2_x: float) -> Array:
     return -direction[..., :-1] / (scale[-1] * np.where(np.abs(last) < 1e-12, np.inf, last))
 
 
-def solve(moments: Moments, s2_x: float, alpha: float) -> Solution:
+def solve(moments: Moments, s2_x: float, alpha: float, exact: bool = False) -> Solution:
+    s2_z = s2_x / alpha
+    if exact:
+        s2_x = alpha = 0.0
     beta = total_least_squares(moments.m, s2_x)
     # Sampling noise can push the estimate of Omega below zero, which no variance can be.
     values, vectors = np.linalg.eigh(np.stack([signal_matrix(moments, alpha), moments.omega]))
-    bounded = values[0, ..., 0] > 0
+    bounded = values[0, ..., 0] > (1e-12 * values[0, ..., -1] if exact else 0)
     values[0] = 1 / np.where(bounded[..., None], values[0], 1)
     values[1] = np.maximum(values[1], 0)
     g_inverse, omega = (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
@@ -76,4 +82,4 @@ def solve(moments: Moments, s2_x: float, alpha: float) -> Solution:
     outer = beta[..., :, None] * beta[..., None, :]
     phi = np.asarray(moments.phi)[..., None, None]
     middle = inflation * omega + alpha * phi * (inflation * np.eye(beta.shape[-1]) - s2_x * outer)
-    return Solution(beta, alpha / s2_x * g_inverse @ middle @ g_inverse, bounded)
+    return Solution(beta, g_inverse @ middle @ g_inverse / s2_z, bounded)

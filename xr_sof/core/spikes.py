@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import airy
 
 from xr_sof.arrays import Array
+from xr_sof.core.options import SPIKE_LEVEL
 from xr_sof.core.spectrum import Spectrum
 from xr_sof.errors import DataError
-
-TRACY_WIDOM_QUANTILE = 2.4224  # level 0.005
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,47 @@ def most_spikes(spectrum: Spectrum) -> int:
     return min(half, int((left > 1e-9 * spectrum.trace).sum()))
 
 
-def count_spikes(spectrum: Spectrum, cap: int) -> int:
+@cache
+def tracy_widom_quantile(level: float) -> float:
+    """The upper quantile for real data, from the distribution as a Fredholm determinant."""
+    if level == SPIKE_LEVEL:
+        return 2.4224  # as it is usually tabulated
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    root = np.sqrt(8 * weights)
+
+    def tail(s: float) -> float:
+        x = 8 * (nodes + 1)
+        kernel = root[:, None] * airy(s + x[:, None] + x)[0] * root
+        return float(1 - np.linalg.det(np.eye(len(x)) - kernel))
+
+    return float(brentq(lambda s: tail(s) - level, -3, 10))
+
+
+def count_spikes(spectrum: Spectrum, cap: int, level: float = SPIKE_LEVEL) -> int:
     """The sequential test of Kritchman and Nadler (2008)."""
     m, n = spectrum.n_blocks, spectrum.n_features
     values = spectrum.values[:cap].tolist()
     for k in range(1, cap + 1):
         a, b = math.sqrt(m - 0.5), math.sqrt(n - k - 0.5)
-        edge = (a + b) ** 2 + TRACY_WIDOM_QUANTILE * (a + b) * (1 / a + 1 / b) ** (1 / 3)
+        edge = (a + b) ** 2 + tracy_widom_quantile(level) * (a + b) * (1 / a + 1 / b) ** (1 / 3)
         if m * values[k - 1] <= _noise_given(values[:k], spectrum) * edge:
             return k - 1
     return cap
+
+
+def count_by_penalty(spectrum: Spectrum, cap: int) -> int:
+    """The criterion of Passemier, Li and Yao (2017): the noise variance, plus a price per spike."""
+    m, n = spectrum.n_blocks, spectrum.n_features
+    gamma, variances = n / m, [spectrum.trace / n]
+    for k in range(1, cap + 1):
+        leading = spectrum.values[:k]
+        raw = (spectrum.trace - leading.sum()) / (n - k)
+        strength = raw * _invert_bias(leading / raw - 1, gamma)
+        if (strength <= 0).any():
+            break
+        variances.append(raw * (1 + gamma * (k + (raw / strength).sum()) / (n - k)))
+    price = variances[-1] * (gamma + 2 * math.sqrt(gamma)) * (1 + m / n**1.05) / n
+    return int(np.argmin(variances + price * np.arange(len(variances))))
 
 
 def _noise_given(leading: list[float], spectrum: Spectrum) -> float:

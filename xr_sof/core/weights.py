@@ -23,8 +23,8 @@ class Family(Protocol):
 
     def choose(self, loss: Loss) -> Array: ...
 
-    def theta(self, setting: Array, spectrum: Spectrum) -> Array:
-        """The setting as weights on the eigenvectors of `spectrum`."""
+    def theta(self, setting: Array, values: Array, mean_value: float) -> Array:
+        """The setting as weights on the eigenvectors that have these `values`, of this mean."""
 
     def rank(self) -> int | None:
         """How many eigenvectors `theta` needs; None for all."""
@@ -94,8 +94,8 @@ class SpikedFamily:
         )
         return found[0] * unit - 1
 
-    def theta(self, setting: Array, spectrum: Spectrum) -> Array:
-        return setting
+    def theta(self, setting: Array, values: Array, mean_value: float) -> Array:
+        return setting[: len(values)]
 
     def rank(self) -> int | None:
         return len(self.start)
@@ -114,7 +114,7 @@ class RidgeFamily:
         n = spectrum.n_features
         gamma = n / spectrum.n_blocks
         ridge = setting * spectrum.trace / n
-        theta = self.theta(setting, spectrum)
+        theta = self.theta(setting, spectrum.values, spectrum.trace / n)
         w_less_w2 = -theta * (1 + theta)
         u = -theta.sum(-1) / n
         v = 1 - gamma * u
@@ -131,9 +131,8 @@ class RidgeFamily:
             low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         return np.asarray(grid[best])
 
-    def theta(self, setting: Array, spectrum: Spectrum) -> Array:
-        ridge = np.asarray(setting * spectrum.trace / spectrum.n_features)
-        return -spectrum.values / (spectrum.values + ridge[..., None])
+    def theta(self, setting: Array, values: Array, mean_value: float) -> Array:
+        return -values / (values + np.asarray(setting * mean_value)[..., None])
 
     def rank(self) -> int | None:
         return None

@@ -10,11 +10,13 @@ from xr_sof.plots.intervals import (
     retrospective,
     scaling_factors,
 )
+from xr_sof.plots.joint import joint_region
 
 __all__ = [
     "attributable_change",
     "coverage",
     "data",
+    "joint_region",
     "model_errors",
     "multipliers",
     "region_map",

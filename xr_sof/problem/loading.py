@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 
+import dask
 import xarray as xr
 from dask.utils import format_bytes
 
@@ -34,7 +35,7 @@ def load(cases: Cases, options: Options, progress: bool) -> None:
     """Compute a lazy problem in one pass, after the checks that need no data."""
     problem = cases.problem
     check_blocks(problem.sizes["block"], options)
-    if all(variable.chunks is None for variable in problem.variables.values()):
+    if not dask.is_dask_collection(problem):
         return
     check_size(math.prod(cases.feature_shape), problem.sizes["block"])
     if progress and _NOTICE_KEY in problem.encoding:

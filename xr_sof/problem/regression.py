@@ -163,7 +163,9 @@ class Case:
         seen, shape = ~np.isnan(self.obs()), (self.structure.n_means, -1)
         weights = np.where(seen, areas, 0).reshape(shape)
         total = weights.sum(-1)
-        by_mean = np.where(seen, values, 0).reshape(*values.shape[:-1], *weights.shape)
+        if not np.isfinite(values[..., ~seen]).all():
+            values = np.where(seen, values, 0)
+        by_mean = values.reshape(*values.shape[:-1], *weights.shape)
         return np.einsum("...mb,mb->...m", by_mean, weights) / np.where(total > 0, total, np.nan)
 
     def dropped_area_means(self) -> Array:

@@ -151,6 +151,7 @@ class Fit(Section):
     bonferroni: bool = False
     n_spikes: Any = "auto"
     max_spikes: int = 10
+    spike_level: float = 0.005
     by_model: bool = False
 
     def options(self) -> dict[str, Any]:

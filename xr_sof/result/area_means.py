@@ -70,7 +70,7 @@ def for_changes(
         rows = [_padded(row, n_blocks) for row in rows] if field == "control" else rows
         return fits.per_case(rows, [*dims, STEP], **units)
 
-    labels: dict[str, object] = {STEP: steps, "block": np.arange(n_blocks)}
+    labels: dict[str, object] = {STEP: np.array(steps), "block": np.arange(n_blocks)}
     variables = {
         "error_covariance": fits.per_case([fit.d for fit in fitted], PAIRS),
         "n_models": fits.variable([fit.n_models for fit in fitted], []),

@@ -63,6 +63,7 @@ def fit_problem(
     bonferroni: bool = False,
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
+    spike_level: float = 0.005,
     by_model: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -74,8 +75,9 @@ def fit_problem(
         region: Some of the problem's regions.
         period: First and last year of the time means to use. A list, or a dict by label, adds the
             dimension `period`.
-        method: `"sof"`, `"eof"` or `"rof"`. A list adds a dimension; select from it with
-            `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
+        method: `"sof"`, `"eof"` or `"rof"`; `"auto"` for whichever of SOF and ROF has the smaller
+            held-out variance; or `"ols"` for fingerprints without noise. A list adds a dimension;
+            select from it with `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
         calibrate: Measure the variance on held-out climate models. False is the paper's method,
             whose intervals are too short on real climate noise.
         multipliers: The models' variance over the observations': `"estimate"`, a number, a pair
@@ -84,8 +86,9 @@ def fit_problem(
             or 1 without any.
         level: Of the intervals.
         bonferroni: Widen the intervals so that `level` holds for all forcings at once.
-        n_spikes: A number, or `"auto"` for a sequential test.
-        max_spikes: Where `"auto"` stops.
+        n_spikes: A number, `"auto"` for a sequential test, or `"passemier"` for a penalised fit.
+        max_spikes: Where those two stop.
+        spike_level: Of the sequential test.
         by_model: One fit for each model's own fingerprints, on the dimension `model`.
         progress: Show a progress bar while a lazy problem is computed.
 

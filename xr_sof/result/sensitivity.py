@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.core.estimator import Estimate, Fitted, quantile
+from xr_sof.core.estimator import Estimate, Fitted
+from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.options import Options
 from xr_sof.core.projection import Linearised
 from xr_sof.errors import DataError
@@ -66,7 +67,9 @@ def complete_fit(case: Case, fitted: Fitted, options: Options, series: Series | 
         if ensembles and len(models) >= FEWEST_MODELS:
             weights = np.array([ensembles.of_model(model) for model in models])
             between = _between_models(case, fitted, linear, series, models, weights)
-    return Fit(estimate, sample.d, obs_covariance, len(models), series, noise_beta, between)
+    return Fit(
+        estimate, fitted.projection.d, obs_covariance, len(models), series, noise_beta, between
+    )
 
 
 def _obs_covariance(case: Case, fitted: Fitted) -> Array:
@@ -86,6 +89,7 @@ def _widened(estimate: Estimate, obs_covariance: Array, options: Options) -> Est
     return replace(
         estimate,
         covariance=covariance,
+        p_joint=joint_test(estimate.beta, covariance, estimate.dof),
         stderr=np.sqrt(covariance.diagonal()),
         lower=estimate.beta - half,
         upper=estimate.beta + half,

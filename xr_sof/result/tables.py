@@ -35,7 +35,8 @@ def tidy(ds: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
 
 
 def result_table(result: xr.Dataset) -> pd.DataFrame:
-    table = tidy(result, _RESULT_COLUMNS)
+    newer = [name for name in ("p_joint", "chosen_method") if name in result]
+    table = tidy(result, [*_RESULT_COLUMNS, *newer])
     return table.assign(verdict=list(map(verdict, table["lower"], table["upper"])))
 
 

@@ -42,6 +42,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
     "n_blocks": ((), "number of control blocks"),
     "p_level": ((), "p-value of the residual's size"),
     "p_shape": ((), "p-value of the residual's pattern"),
+    "p_joint": ((), "p-value of the test that every scaling factor is 0"),
 }
 
 
@@ -64,6 +65,9 @@ def result_dataset(fitted: list[Fit], cases: Cases, fits: Fits, attrs: dict) -> 
     variables["residual"] = fits.variable(
         residuals, _renamed(cases.feature_dims, cases), long_name="standardised residual"
     )
+    if any(where["method"] == "auto" for where in fits.where()):
+        chosen = [estimate.chosen_method for estimate in estimates]
+        variables["chosen_method"] = fits.variable(chosen, [], long_name="the method that was used")
     problem = cases.problem
     if fitted[0].obs_covariance is not None:
         variables["obs_covariance"] = fits.variable(
@@ -86,4 +90,4 @@ def result_dataset(fitted: list[Fit], cases: Cases, fits: Fits, attrs: dict) -> 
         if set(variable.dims) & set(cases.feature_dims) and key not in stacked:
             name, along = _FEATURE_NAMES.get(str(key), str(key)), _renamed(variable.dims, cases)
             coords[name] = (along, variable.values, variable.attrs)
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, xr.Coordinates(coords), attrs)

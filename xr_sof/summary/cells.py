@@ -37,6 +37,8 @@ def result_cells(result: xr.Dataset) -> pd.DataFrame:
     table = tables.result_table(result)
     cells = label_cells(table).assign(beta=table["beta"].map("{: .2f}".format))
     cells[f"{words.level_text(result)} interval"] = _intervals(table, " .2f")
+    if "chosen_method" in table:
+        cells["chosen"] = table["chosen_method"].str.upper()
     return cells.assign(verdict=table["verdict"])
 
 
@@ -63,7 +65,7 @@ def facts(result: xr.Dataset) -> str:
         parts.append(f"{_range(table['n_spikes'][has_spikes], 'd')} spikes{at_cap}")
     parts.append(f"{_range(table['n_blocks'], 'd')} control blocks")
     parts += [f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")]
-    for name in tables.TESTS:
-        if table[name].notna().any():
+    for name in (*tables.TESTS, "p_joint"):
+        if name in table and table[name].notna().any():
             parts.append(f"{name} {_range(table[name], '.3f')}")
     return "; ".join(parts) + "."

@@ -48,7 +48,11 @@ def synthetic_text(ds: xr.Dataset) -> str:
 
 def with_capitals(table: pd.DataFrame) -> pd.DataFrame:
     """Methods as they are written in prose."""
-    return table.assign(method=table["method"].str.upper()) if "method" in table else table.copy()
+    return (
+        table.assign(method=table["method"].str.upper().replace("AUTO", "auto"))
+        if "method" in table
+        else table.copy()
+    )
 
 
 def span_text(label: str, first: int, last: int, between: str) -> str:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.core.estimator import Estimate, fit_methods
+from xr_sof.core.exactness import are_smooth
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample
@@ -61,11 +62,17 @@ def held_out_noise(
 def _scores_by_method(
     sample: Sample, methods: list[Options], held_out: Iterable[tuple[int, Sample]], models: Array
 ) -> list[dict[str, Array]]:
-    blocks, fits = [], []
+    blocks, fits, smooth = [], [], are_smooth(sample)
+    exact = [i for i, options in enumerate(methods) if options.method == "ols" and smooth.any()]
     for block, trial in held_out:
         blocks.append(block)
+        fitted = fit_methods(trial, methods)
+        for index in exact:  # a response without noise must not be given any
+            fitted[index] = fit_methods(
+                replace(trial, x=np.where(smooth, sample.x, trial.x)), [methods[index]]
+            )[0]
         # A trial's residual is as long as the problem, and no score needs it.
-        fits.append([replace(fit, residual=np.empty(0)) for fit, _ in fit_methods(trial, methods)])
+        fits.append([replace(fit, residual=np.empty(0)) for fit, _ in fitted])
     model = np.asarray(sample.models)[blocks]
     return [_scores(of_method, model, models) for of_method in zip(*fits, strict=True)]
 

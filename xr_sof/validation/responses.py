@@ -17,7 +17,7 @@ from xr_sof.attribution.change import target_coordinates
 from xr_sof.attribution.evidence import Evidence
 from xr_sof.attribution.uncertainty import attribute, change_of, rows_of
 from xr_sof.attribution.years import Change, quantity_text
-from xr_sof.core.estimator import quantile
+from xr_sof.core.intervals import quantile
 from xr_sof.core.options import Options
 from xr_sof.core.scores import coverage_error
 from xr_sof.errors import DataError, listing

@@ -45,6 +45,7 @@ def validate(
     bonferroni: bool = False,
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
+    spike_level: float = 0.005,
     progress: bool = True,
 ) -> xr.Dataset:
     """How often the intervals hold the truth, holding out one climate model at a time.
