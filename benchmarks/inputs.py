@@ -93,3 +93,19 @@ def fit_keywords(runs: dict) -> dict:
         "control": runs["piControl"],
         "combine": {"ANT": ["GHG", "AER"], "NAT": "NAT"},
     }
+
+
+def like_paper_global() -> xr.Dataset:
+    """13 means of 54 boxes and 181 blocks of 21 models, with a spectrum that falls slowly."""
+    rng, dims = np.random.default_rng(0), ("period", "box")
+    modes = rng.normal(size=(60, 702)) / np.arange(1, 61)[:, None] ** 0.7
+    noise = (rng.normal(size=(184, 60)) @ modes + rng.normal(size=(184, 702))).reshape(-1, 13, 54)
+    signal = rng.normal(size=(2, 13, 54))
+    variables = {
+        "obs": (dims, signal.sum(0) + noise[0]),
+        "fingerprint": (("forcing", *dims), signal + noise[1:3] / 5),
+        "n_runs": ("forcing", [25, 25]),
+        "control": (("block", *dims), noise[3:]),
+    }
+    coords = {"period": np.arange(1960, 2021, 5), "source_id": ("block", np.arange(181) % 21)}
+    return xr.Dataset(variables, coords, {"synthetic": "yes"})

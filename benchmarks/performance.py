@@ -21,13 +21,16 @@ import dask
 import inputs
 import netCDF4
 import numpy as np
+import pandas as pd
 import psutil
 import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
 import xarray as xr
+from servers import serving
 from threadpoolctl import threadpool_limits
 
 import xr_sof
 from xr_sof.cf.grids import regular_grid
+from xr_sof.datasets import download_folder
 from xr_sof.reduce.regrid import regrid
 
 PERIODS = [(1951, year) for year in (1990, 1995, 2000, 2005, 2010, 2020)]
@@ -86,7 +89,11 @@ def from_files(catalog: Path, obs: xr.Dataset, **options: Any) -> xr.Dataset:
 
 
 def fit(_: Path) -> None:
-    problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+    if (download_folder() / "globalDat.rdata").exists():
+        problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
+    else:
+        print("paper_global() has not been downloaded: fitting synthetic data of its size.")
+        problem = inputs.like_paper_global()
     z = problem["control"].values[:, problem["obs"].notnull().values].copy(order="C")
     gram, paper, calibrated = best_times(
         lambda: np.linalg.eigh(z @ z.T),
@@ -113,7 +120,10 @@ def files(scratch: Path) -> None:
                 for start in range(0, 840, 120):
                     file["tas"][start : start + 120]
 
-    for label, scheduler in (("one thread", "synchronous"), ("two threads", "threads")):
+    for label, scheduler, most in (
+        ("one thread", "synchronous", 1.15),
+        ("two threads", "threads", 0.7),
+    ):
         with dask.config.set(scheduler=scheduler, num_workers=2):
             reading, one, many, plain = best_times(
                 read,
@@ -122,9 +132,36 @@ def files(scratch: Path) -> None:
                 lambda: reduce_folder(catalog.parent, obs),
                 repeats=4,
             )
-        report(f"Files to a result / reading them, {label}", one, reading, "at most 1.5")
-        report(f"Plain xarray / files to a result, {label}", plain, one, "at least 4")
+        report(f"Files to a result / reading them, {label}", one, reading, f"at most {most}")
+        report(f"Plain xarray / files to a result, {label}", plain, one, "at least 6 on two")
         report(f"Eight regions and six periods / one of each, {label}", many, one, "at most 1.5")
+
+
+def remote(scratch: Path) -> None:
+    """The same runs as netCDF files, and as one Zarr store each with Pangeo's chunks."""
+    local = inputs.write_archive(
+        scratch, regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 210, True
+    )
+    files, stores = pd.read_csv(local.with_suffix(".csv")).drop(columns="relative_path"), []
+    for runs in xr_sof.open_runs(local, list(inputs.TRENDS)).values():
+        for run in runs:
+            facets = {key: run.attrs[key] for key in ("source_id", "experiment_id", "member_id")}
+            stores.append(facets | {"zstore": "_".join(facets.values())})
+            run.chunk(time=600).drop_encoding().to_zarr(
+                scratch / stores[-1]["zstore"], zarr_format=2
+            )
+    obs = inputs.observations()
+    with serving(scratch, 0.05) as url, dask.config.set(scheduler="threads", num_workers=2):
+        files["path"] = [f"{url}/{Path(path).name}" for path in files["path"]]
+        files.to_csv(scratch / "netcdf.csv", index=False)
+        table = pd.DataFrame(stores)
+        table.assign(zstore=f"{url}/" + table["zstore"]).to_csv(scratch / "zarr.csv", index=False)
+        netcdf, zarr = best_times(
+            lambda: from_files(scratch / "netcdf.csv", obs),
+            lambda: from_files(scratch / "zarr.csv", obs),
+            repeats=3,
+        )
+    report("With 50 ms of latency, netCDF / Zarr, two threads", netcdf, zarr, "at most 2")
 
 
 def regridding(_: Path) -> None:
@@ -226,7 +263,8 @@ def importing(_: Path) -> None:
 
 if __name__ == "__main__":
     benchmarks = {
-        job.__name__: job for job in (importing, fit, wide, regridding, files, growth, full_size)
+        job.__name__: job
+        for job in (importing, fit, wide, regridding, files, remote, growth, full_size)
     }
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}.")

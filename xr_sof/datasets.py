@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 import pooch
 import xarray as xr
+from aiohttp import ClientError
 
-from xr_sof.errors import DataError, ReadError, known_keywords
+from xr_sof.errors import DataError, ReadError, invalid, known_keywords
 from xr_sof.formats import stamp, to_json
+from xr_sof.io.netcdf import NetcdfFile
 from xr_sof.io.observations import open_observations
+from xr_sof.io.remote import read_bytes
 from xr_sof.synthetic.archive import synthetic_archive
 
 __all__ = ["hadcrut5", "paper_global", "synthetic_archive"]
@@ -22,8 +26,8 @@ _DACC_URL = (
 )
 _DACC_SHA256 = "096cfae25d0a626e9318818204fe423a1129d7cbe00645dd5276493a6d6b36d8"
 _HADCRUT5_URL = (
-    "https://www.metoffice.gov.uk/hadobs/hadcrut5/data/HadCRUT.5.0.2.0/analysis/"
-    "HadCRUT.5.0.2.0.analysis.anomalies.ensemble_mean.nc"
+    "https://www.metoffice.gov.uk/hadobs/hadcrut5/data/HadCRUT.{0}/analysis/"
+    "HadCRUT.{0}.analysis.anomalies.ensemble_mean.nc"
 )
 
 
@@ -75,26 +79,56 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
 
 
 @known_keywords
-def hadcrut5() -> xr.Dataset:
-    """The HadCRUT 5.0.2.0 analysis, monthly anomalies from 1961-1990 on a 5-degree grid.
+def hadcrut5(version: str = "5.0.2.0") -> xr.Dataset:
+    """The HadCRUT5 analysis, monthly anomalies from 1961-1990 on a 5-degree grid.
 
     Downloaded once from the Met Office (Morice et al. 2021; Open Government Licence v3).
+
+    Args:
+        version: As the Met Office numbers its releases.
 
     Examples:
         >>> xr_sof.datasets.hadcrut5()["tas_mean"].dims
         ('time', 'latitude', 'longitude')
     """
+    if not (isinstance(version, str) and re.fullmatch(r"5(\.\d+){3}", version)):
+        raise invalid("version", version, "a release of HadCRUT5, such as '5.0.2.0'")
     # The file grew month by month under one name, so no checksum is pinned.
-    return open_observations(_fetch(_HADCRUT5_URL, None))
+    return open_observations(_fetch(_HADCRUT5_URL.format(version), None))
+
+
+def download_folder() -> Path:
+    return Path(os.environ.get("XR_SOF_DATA_DIR") or pooch.os_cache("xr-sof"))
 
 
 def _fetch(url: str, sha256: str | None) -> Path:
-    folder = Path(os.environ.get("XR_SOF_DATA_DIR") or pooch.os_cache("xr-sof"))
-    name = url.rpartition("/")[2]
+    """Without a checksum, the file must at least be whole netCDF."""
+
+    def download(url: str, output_file: str, *_: object, **__: object) -> None:
+        Path(output_file).write_bytes(read_bytes(url, None))
+        if sha256 is None and not _is_netcdf(Path(output_file)):
+            raise ValueError("what the server sent is not a whole netCDF file")
+
+    path = download_folder() / url.rpartition("/")[2]
     try:
-        return Path(pooch.retrieve(url, sha256, fname=name, path=folder))
-    except (OSError, ValueError) as error:
+        if sha256 is None and path.exists() and not _is_netcdf(path):
+            path.replace(path.with_name(f"{path.name}.unreadable"))
+        return Path(pooch.retrieve(url, sha256, path.name, path.parent, downloader=download))
+    except (OSError, ValueError, ClientError) as error:
+        why = (
+            "404, not found"
+            if isinstance(error, FileNotFoundError) and url in str(error)
+            else error
+        )
         raise ReadError(
-            f"{url} could not be downloaded: {error}. Fetch it another way, and save it as "
-            f"{folder / name}."
+            f"{url} could not be downloaded: {why}. Fetch it another way, and save it as {path}."
         ) from error
+
+
+def _is_netcdf(path: Path) -> bool:
+    try:
+        file = NetcdfFile(str(path))
+        file.check_complete(set())
+        return bool(file.open().data_vars)
+    except OSError:
+        return False

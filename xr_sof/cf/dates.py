@@ -12,12 +12,13 @@ import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf.metadata import bounds_name, load_bounds
-from xr_sof.cf.timeaxis import SEASON_KEY, Stamps
+from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, month_lengths
 from xr_sof.errors import DataError, listing
 
 _NAMES = ("time", "year")
 _OTHER_NAMES = (*_NAMES, "years", "date", "valid_time")
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap"}
+_EVEN_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day")
 _IN_MONTHS = re.compile(
     r"\s*(?:calendar[ _]|common_)?(month|year)s? since\s+(\d+)(?:-(\d+))?(?:-(\d+))?"
 )
@@ -160,6 +161,8 @@ def _dates(values: Array, cf: Mapping[Hashable, object], label: str) -> Dates:
                 return _from_counts(values, *counted.groups())
             if " since " not in units.lower():
                 return _from_numbers(values, units)
+            if (plain := _from_days(values, units, _calendar(values, cf))) is not None:
+                return plain
             values = cftime.num2date(values, units.replace("SINCE", "since"), _calendar(values, cf))
         months, days = np.array([(t.year * 12 + t.month - 1, t.day) for t in values], int).T
     except (ValueError, AttributeError, KeyError, OverflowError, TypeError) as error:
@@ -168,6 +171,23 @@ def _dates(values: Array, cf: Mapping[Hashable, object], label: str) -> Dates:
             + _REMEDY
         ) from error
     return months, days
+
+
+def _from_days(values: Array, units: str, calendar: str) -> Dates | None:
+    """Where every year is as long as the next, a table is far quicker than cftime's objects."""
+    if calendar not in _EVEN_CALENDARS or not units.startswith("days since "):
+        return None
+    if not np.abs(values).max() < 1e8:
+        return None
+    origin = cftime.num2date(0, units, calendar)
+    firsts = np.cumsum([0, *month_lengths(np.arange(12), calendar)])
+    clock = (origin.hour + origin.minute / 60 + origin.second / 3600) / 24
+    elapsed = values.astype(float) + clock + 1e-11  # cftime, too, rounds to a microsecond
+    years, day = np.divmod(
+        np.floor(elapsed).astype(int) + firsts[origin.month - 1] + origin.day - 1, firsts[-1]
+    )
+    month = np.searchsorted(firsts, day, side="right") - 1
+    return (origin.year + years) * 12 + month, day - firsts[month] + 1
 
 
 def _from_counts(values: Array, unit: str, year: str, month: str | None, day: str | None) -> Dates:

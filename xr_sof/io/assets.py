@@ -111,6 +111,10 @@ def open_storage(path: str, form: str, storage_options: StorageOptions) -> Stora
         from xr_sof.io.zarr_store import ZarrStore
 
         return ZarrStore(path, storage_options)
+    if form == "netcdf" and "://" in path:
+        from xr_sof.io.remote_netcdf import RemoteNetcdf
+
+        return RemoteNetcdf(path, storage_options)
     if form == "netcdf":
         from xr_sof.io.netcdf import NetcdfFile
 

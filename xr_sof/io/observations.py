@@ -13,12 +13,10 @@ import xarray as xr
 
 from xr_sof.errors import DataError, ReadError, known_keywords, listing
 from xr_sof.io.assets import open_asset
-from xr_sof.io.netcdf import NetcdfFile
+from xr_sof.io.netcdf import NETCDF_MARKS, NetcdfFile
 from xr_sof.io.selection import natural_order
 from xr_sof.io.stitching import stitch
 from xr_sof.io.text_series import read_series
-
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 @known_keywords
@@ -51,7 +49,7 @@ def open_observations(
         return _open_members(sorted(glob.glob(str(file)), key=natural_order), path)
     try:
         with file.open("rb") as handle:
-            is_netcdf = handle.read(4) in _NETCDF_MARKS
+            is_netcdf = handle.read(4) in NETCDF_MARKS
         if is_netcdf:
             storage = NetcdfFile(str(file))
             storage.check_complete(set())

@@ -21,6 +21,7 @@ from xr_sof.io.remote import StorageOptions
 from xr_sof.io.selection import EXCLUDED, Candidate, Offer
 from xr_sof.io.stitching import stitch
 
+S = TypeVar("S")
 T = TypeVar("T")
 Opened = tuple[Candidate, list[Header]]
 REMOTE_THREADS = 8
@@ -46,11 +47,12 @@ class Opening:
 
 
 def open_offers(groups: dict[str, list[Offer]], opening: Opening) -> dict[str, Ensemble]:
+    wanted = [offer for group in groups.values() for offer in group if not offer.left_out]
+    tried = map_offers(partial(try_offer, opening=opening), wanted)
+    every = iter(list(track(tried, len(wanted), "Opening", opening.progress and bool(wanted))))
     ensembles, faults = {}, {}
     for name, group in groups.items():
-        wanted = [offer for offer in group if not offer.left_out]
-        tried = map_offers(partial(try_offer, opening=opening), wanted)
-        outcomes = list(track(tried, len(wanted), f"Opening {name}", opening.progress))
+        outcomes = [next(every) for offer in group if not offer.left_out]
         faults[name] = [outcome for outcome in outcomes if isinstance(outcome, Fault)]
         left_out = [
             {"run": offer.name, "reason": offer.left_out} for offer in group if offer.left_out
@@ -78,12 +80,21 @@ def warn_of_notes(runs: list[xr.Dataset]) -> None:
 
 
 def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T]:
-    """Stores are opened side by side to hide latency; netCDF files must be opened one by one."""
-    if any("netcdf" in offer.forms for offer in group):
-        yield from map(function, group)
-    else:
+    """Side by side where that hides latency. Local netCDF files would only wait for one lock."""
+    return _mapped(function, group, any(_waits(asset) for offer in group for asset in offer.assets))
+
+
+def _waits(asset: tuple[str, str]) -> bool:
+    path, form = asset
+    return form != "netcdf" or "://" in path.removeprefix("file://")
+
+
+def _mapped(function: Callable[[S], T], items: list[S], side_by_side: bool) -> Iterator[T]:
+    if side_by_side and len(items) > 1:
         with ThreadPoolExecutor(REMOTE_THREADS) as pool:
-            yield from pool.map(function, group)
+            yield from pool.map(function, items)
+    else:
+        yield from map(function, items)
 
 
 def try_offer(offer: Offer, opening: Opening) -> xr.Dataset | Fault:
@@ -135,15 +146,15 @@ def _n_months(opened: Opened) -> int:
 def _open_candidates(
     offer: Offer, candidates: list[Candidate], opening: Opening, notes: list[str]
 ) -> list[Opened]:
+    def header(asset: tuple[str, str]) -> Header:
+        return open_asset(
+            *asset, offer.name, offer.variable, opening.storage_options, opening.select
+        )
+
     opened, failures = [], []
     for candidate in candidates:
         try:
-            headers = [
-                open_asset(
-                    path, form, offer.name, offer.variable, opening.storage_options, opening.select
-                )
-                for path, form in candidate.assets
-            ]
+            headers = list(_mapped(header, candidate.assets, any(map(_waits, candidate.assets))))
         except PassingError:
             raise
         except (DataError, ReadError) as error:

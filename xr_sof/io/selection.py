@@ -59,10 +59,8 @@ class Offer:
     left_out: str = ""  # why, if it is not to be opened
 
     @property
-    def forms(self) -> set[str]:
-        """The formats of its assets."""
-        candidates = itertools.chain(*self.candidates)
-        return {form for candidate in candidates for _, form in candidate.assets}
+    def assets(self) -> list[tuple[str, str]]:
+        return [asset for one in itertools.chain(*self.candidates) for asset in one.assets]
 
     @property
     def name(self) -> str:

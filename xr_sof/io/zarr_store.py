@@ -6,16 +6,15 @@ import itertools
 import os
 from typing import Any
 
-import fsspec
 import xarray as xr
 import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from xr_sof.arrays import Array, Index
-from xr_sof.io.remote import StorageOptions, is_transient, options_for, retried, with_retries
+from xr_sof.io.ranges import RemoteFile
+from xr_sof.io.remote import StorageOptions, filesystem_for, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
-_VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
 
 
 class _CheckedStore(WrapperStore):
@@ -28,9 +27,7 @@ class _CheckedStore(WrapperStore):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
-            value = await with_retries(
-                lambda: self._store.get(key, prototype, byte_range), is_transient
-            )
+            value = await with_retries(lambda: self._store.get(key, prototype, byte_range))
         except Exception as error:
             raise OSError(f"{key}: {str(error) or type(error).__name__}") from error
         if value is None and not key.endswith(_METADATA):
@@ -47,13 +44,15 @@ class ZarrStore:
     def __init__(self, path: str, storage_options: StorageOptions) -> None:
         self._remote = "://" in path
         self._path = path.rstrip("/") if self._remote else os.path.abspath(path)
-        self._options = options_for(path, storage_options)
+        self._options = storage_options
+        self._arrays: dict[str, zarr.Array] = {}
         self._store: Any = None
 
     def open(self) -> xr.Dataset:
         inner: Any = LocalStore(self._path, read_only=True)
         if self._remote:
-            inner = FsspecStore.from_url(self._path, self._options, read_only=True)
+            filesystem, path = filesystem_for(self._path, self._options, asynchronous=True)
+            inner = FsspecStore(filesystem, read_only=True, path=path)
         self._store = _CheckedStore(inner)
         settings: dict[str, Any] = {
             "chunks": None,
@@ -77,7 +76,9 @@ class ZarrStore:
 
     def identity(self, variable: str, index: Index) -> object:
         """What the store says of each chunk's version, without reading the chunk."""
-        array = zarr.open_array(self._store, path=variable, mode="r")
+        if variable not in self._arrays:
+            self._arrays[variable] = zarr.open_array(self._store, path=variable, mode="r")
+        array = self._arrays[variable]
         spans = [
             range(part.start // side, -(-part.stop // side))
             if isinstance(part, slice)
@@ -88,9 +89,8 @@ class ZarrStore:
         versions = [self._version(f"{self._path}/{variable}/{key}") for key in keys]
         return self._path, repr(array.metadata.to_dict()), repr(self._ds.attrs), versions
 
-    def _version(self, url: str) -> list[str]:
-        filesystem, path = fsspec.url_to_fs(url, **self._options)
-        filesystem.invalidate_cache()
-        # fsspec reports any failed HTTP request as a missing file, so every fault is retried.
-        info = retried(lambda: filesystem.info(path), lambda _: self._remote)
-        return [str(info.get(field)) for field in _VERSION_FIELDS]
+    def _version(self, url: str) -> object:
+        if self._remote:
+            return tuple(RemoteFile(url, self._options).version())
+        stat = os.stat(url)
+        return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns

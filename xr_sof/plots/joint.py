@@ -55,7 +55,16 @@ def joint_region(
         *edge, facecolor="#0072B233", edgecolor="#0072B2", label=f"joint {level * 100:g}% region"
     )
     across, up = (one["upper"] - one["beta"]).values
-    ax.errorbar(*beta, up, across, "o", color="black", capsize=3, label="each one's own interval")
+    ax.errorbar(
+        beta[0],
+        beta[1],
+        up,
+        across,
+        fmt="o",
+        color="black",
+        capsize=3,
+        label="each one's own interval",
+    )
     ax.plot(1, 1, "*", color="#D55E00", markersize=11, label="as simulated")
     title = f"Joint region of the scaling factors{words.synthetic_text(one)}"
     return finish(ax, title, *(f"Scaling factor of {name}" for name in pair))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array as Sparse
@@ -14,24 +14,38 @@ from xr_sof.cf.grids import Grid, unit_vectors
 from xr_sof.errors import DataError
 
 SLIVER = 1e-5  # of a cell's width: an overlap this thin comes from rounded coordinates
+FIELDS_AT_ONCE = 20
 
 
-class Average(NamedTuple):
-    """Area means of a flat field. Merging rows first, where the grid has them, halves the work."""
+@dataclass(frozen=True, eq=False)
+class Average:
+    """Area means of flat fields. Merging rows first, where the grid has them, halves the work."""
 
     rows: Sparse | None
     cells: Sparse
     empty: Array  # the target's cells that get no value
 
-    def __call__(self, field: Array) -> Array:
-        if self.rows is not None:
-            field = (self.rows @ field.reshape(self.rows.shape[1], -1)).ravel()
-        return self.cells @ field
+    def __call__(self, fields: Array) -> Array:
+        """(step, cell) to (step, target cell). A product with all fields would transpose them."""
+        if self.rows is None:  # in double precision: these sums can be long
+            return np.array([self.cells @ field for field in fields])
+        means = np.empty((len(fields), len(self.empty)), fields.dtype)
+        for start in range(0, len(fields), FIELDS_AT_ONCE):
+            batch = fields[start : start + FIELDS_AT_ONCE]
+            rows, cells = _repeated(self, len(batch), fields.dtype)
+            merged = rows @ batch.reshape(rows.shape[1], -1)
+            means[start : start + len(batch)] = (cells @ merged.ravel()).reshape(len(batch), -1)
+        return means
 
-    def in_precision(self, dtype: np.dtype) -> Average:
-        if self.rows is None:
-            return self  # these sums can be too long for single precision
-        return Average(self.rows.astype(dtype), self.cells.astype(dtype), self.empty)
+
+@lru_cache(maxsize=16)
+def _repeated(average: Average, count: int, dtype: np.dtype) -> tuple[Sparse, Sparse]:
+    """Block-diagonal weights, so that one call serves `count` fields."""
+    rows, cells = (
+        Sparse(kron(eye_array(count), part, "csr")).astype(dtype)
+        for part in (average.rows, average.cells)
+    )
+    return rows, cells
 
 
 @lru_cache(maxsize=32)

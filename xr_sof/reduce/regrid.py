@@ -28,16 +28,13 @@ def regrid(
         )
     if has_gaps is None:
         has_gaps = bool(np.isnan(fields).any())
-    average = weights(source, target).in_precision(fields.dtype)
-    values = np.empty((len(fields), len(average.empty)), fields.dtype)
-    cover = np.empty(values.shape, np.float32) if has_gaps else None
-    # Field by field: a product with many fields at once spends longer on transposing them.
-    for step, field in enumerate(fields):
-        if cover is None:
-            values[step] = average(field)
-        else:
-            valid = ~np.isnan(field)
-            cover[step] = share = average(valid)
-            values[step] = average(np.where(valid, field, 0)) / np.where(share, share, np.nan)
+    average, cover = weights(source, target), None
+    if has_gaps:
+        valid = ~np.isnan(fields)
+        share = average(valid.astype(fields.dtype))
+        values = average(np.where(valid, fields, 0)) / np.where(share, share, np.nan)
+        cover = share.astype(np.float32)
+    else:
+        values = average(fields)
     values[:, average.empty] = np.nan
-    return Regridded(values, cover)
+    return Regridded(values.astype(fields.dtype, copy=False), cover)

@@ -1,0 +1,149 @@
+"""Reading a netCDF-4 variable from its chunks' bytes, with no lock held.
+
+h5py says where the chunks are. The netCDF library would inflate them too, but in one thread of a
+process at a time, and at half the speed of libdeflate.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import deflate
+import h5py
+import numpy as np
+
+from xr_sof.arrays import Array, Index
+
+DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3  # HDF5's numbers for its filters
+SLAB_BYTES = 2**18  # an unchunked variable is read as if it were in chunks of about this size
+
+Bytes = bytes | bytearray | memoryview
+Extent = tuple[int, int]  # offset and size in the file
+Fetch = Callable[[Sequence[Extent]], Iterable[Bytes]]
+
+
+@dataclass(frozen=True, eq=False)
+class ChunkIndex:
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype  # as stored
+    fill: float  # for chunks that were never written
+    filters: tuple[int, ...] | None  # in the order of writing; None if it is not chunked
+    places: Array  # (*chunk grid, [offset, size, skipped filters]); the size is 0 if unwritten
+
+    @classmethod
+    def of(cls, dataset: h5py.Dataset) -> ChunkIndex | None:
+        """None for any type, layout or filter that this reader does not know."""
+        plist, dtype, shape = dataset.id.get_create_plist(), dataset.dtype, dataset.shape
+        filters = tuple(plist.get_filter(i)[0] for i in range(plist.get_nfilters()))
+        if dtype.kind not in "iuf" or not (shape and all(shape)) or dataset.file.userblock_size:
+            return None
+        if dataset.id.get_type() != h5py.h5t.py_create(dtype):  # an enumeration, or odd bits
+            return None
+        if plist.get_layout() == h5py.h5d.CONTIGUOUS and not plist.get_external_count():
+            return cls._of_unchunked(dataset)
+        if dataset.chunks is None or not set(filters) <= {DEFLATE, SHUFFLE, FLETCHER32}:
+            return None
+        grid = [math.ceil(size / side) for size, side in zip(shape, dataset.chunks, strict=True)]
+        found: list[h5py.h5d.StoreInfo] = []
+        dataset.id.chunk_iter(found.append)
+        places = np.zeros((*grid, 3), np.int64)
+        if found:
+            corners = np.array([chunk.chunk_offset for chunk in found]) // dataset.chunks
+            places[tuple(corners.T)] = [(c.byte_offset, c.size, c.filter_mask) for c in found]
+        return cls(shape, dataset.chunks, dtype, dataset.fillvalue, filters, places)
+
+    @classmethod
+    def _of_unchunked(cls, dataset: h5py.Dataset) -> ChunkIndex:
+        shape, offset = dataset.shape, dataset.id.get_offset()
+        row = dataset.dtype.itemsize * math.prod(shape[1:])
+        n_rows = max(SLAB_BYTES // row, 1)
+        starts = np.arange(0, shape[0], n_rows)
+        places = np.zeros((len(starts), *[1] * (len(shape) - 1), 3), np.int64)
+        if offset is not None:
+            places.reshape(-1, 3)[:, 0] = offset + starts * row
+            places.reshape(-1, 3)[:, 1] = np.minimum(n_rows, shape[0] - starts) * row
+        return cls(shape, (n_rows, *shape[1:]), dataset.dtype, dataset.fillvalue, None, places)
+
+    def read(self, index: Index, fetch: Fetch) -> Array:
+        """The stored values, in the machine's byte order. Slices have no step."""
+        spans = [
+            range(*part.indices(size)) if isinstance(part, slice) else range(part, part + 1)
+            for part, size in zip(index, self.shape, strict=True)
+        ]
+        out = np.empty([len(span) for span in spans], self.dtype)
+        extents, targets = [], []
+        for pieces in itertools.product(*map(_overlaps, spans, self.chunks)):
+            number, within, into = zip(*pieces, strict=True)
+            offset, size, skipped = self.places[number].tolist()
+            if size:
+                extents.append((offset, size))
+                targets.append((skipped, within, out[into]))
+            else:
+                out[into] = self.fill
+        for (offset, size), data, target in zip(extents, fetch(extents), targets, strict=True):
+            if len(data) != size:
+                raise OSError(f"it is cut short, within the chunk at byte {offset}")
+            try:
+                self._decode(data, *target)
+            except (deflate.DeflateError, RuntimeError, ValueError) as error:
+                raise OSError(f"the chunk at byte {offset} is damaged ({error})") from None
+        kept = [
+            size for size, part in zip(out.shape, index, strict=True) if isinstance(part, slice)
+        ]
+        return out.astype(self.dtype.newbyteorder("="), copy=False).reshape(kept)
+
+    def _decode(self, data: Bytes, skipped: int, within: tuple[slice, ...], out: Array) -> None:
+        if self.filters is None:
+            out[...] = np.frombuffer(data, self.dtype).reshape(-1, *self.chunks[1:])[within]
+            return
+        width = self.dtype.itemsize
+        applied = [name for place, name in enumerate(self.filters) if not skipped >> place & 1]
+        while applied:
+            name = applied.pop()
+            if name == DEFLATE:
+                data = deflate.zlib_decompress(
+                    data, width * math.prod(self.chunks) + 4 * len(applied)
+                )
+            elif name == FLETCHER32:
+                data = _verified(data)
+            elif not applied:
+                # Straight into place, a byte plane at a time: a transposed copy is far slower.
+                planes = np.frombuffer(data, np.uint8).reshape(width, *self.chunks)
+                interleaved = out[..., None].view(np.uint8)
+                for byte in range(width):
+                    interleaved[..., byte] = planes[byte][within]
+                return
+            else:
+                data = _unshuffled(data, width)
+        out[...] = np.frombuffer(data, self.dtype).reshape(self.chunks)[within]
+
+
+def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:
+    """Along one axis: each chunk's number, the part of it that is wanted, and where that goes."""
+    parts = []
+    for number in range(span.start // side, math.ceil(span.stop / side)):
+        start, stop = max(span.start, number * side), min(span.stop, (number + 1) * side)
+        within = slice(start - number * side, stop - number * side)
+        parts.append((number, within, slice(start - span.start, stop - span.start)))
+    return parts
+
+
+def _unshuffled(data: Bytes, width: int) -> Bytes:
+    """Bytes that make no whole value, such as a checksum's, stay at the end."""
+    shuffled = np.frombuffer(data, np.uint8)
+    plain, whole = shuffled.copy(), len(shuffled) // width * width
+    for byte, plane in enumerate(shuffled[:whole].reshape(width, -1)):
+        plain[byte:whole:width] = plane
+    return plain.data
+
+
+def _verified(data: Bytes) -> Bytes:
+    from numcodecs import Fletcher32
+
+    if len(data) <= 4:
+        raise ValueError("it is shorter than its checksum")
+    return Fletcher32().decode(data)

@@ -1,0 +1,130 @@
+"""The metadata of a remote netCDF-4 file, from as few round trips as its layout allows.
+
+HDF5 reads under a lock, so it must never wait for the network. It gets a file that holds only the
+pages fetched so far, and fails on any other. Those are then fetched, and it tries again.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import TypeVar
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from xr_sof.arrays import Array
+from xr_sof.io.chunks import ChunkIndex
+from xr_sof.io.described import Described
+from xr_sof.io.netcdf import HDF5_LOCK
+from xr_sof.io.ranges import RemoteFile
+
+T = TypeVar("T")
+PAGE = 2**12
+FIRST_PAGES = 16
+PROBE_EVERY = 24  # chunks; a node of HDF5's index holds at least 32
+
+
+class Pages(io.RawIOBase):
+    def __init__(self, remote: RemoteFile, first: bytes) -> None:
+        assert remote.opened_as is not None
+        self._remote, self._size, self._place = remote, remote.opened_as.size, 0
+        self._pages = {
+            start // PAGE: first[start : start + PAGE] for start in range(0, len(first), PAGE)
+        }
+        self._missed: set[int] = set()
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._place = offset + (0, self._place, self._size)[whence]
+        return self._place
+
+    def tell(self) -> int:
+        return self._place
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        start, stop = self._place, min(self._place + len(buffer), self._size)
+        numbers = range(start // PAGE, -(-stop // PAGE))
+        if missing := set(numbers) - set(self._pages):
+            self._missed |= missing
+            raise OSError("these bytes have not been fetched yet")
+        data = b"".join(self._pages[number] for number in numbers)[start % PAGE :][
+            : max(stop - start, 0)
+        ]
+        buffer[: len(data)] = data
+        self._place += len(data)
+        return len(data)
+
+    def parse(self, task: Callable[[h5py.File], T], ahead: int) -> T:
+        """`ahead` is how many pages to fetch after each that is missed."""
+        while True:
+            self._missed.clear()
+            try:
+                with HDF5_LOCK, h5py.File(self, "r") as file:
+                    found = task(file)
+            except Exception:
+                if not self._missed:
+                    raise
+            else:
+                if not self._missed:  # a library may have swallowed the failure
+                    return found
+            wanted = {number + step for number in self._missed for step in range(ahead + 1)}
+            numbers = sorted(n for n in wanted - set(self._pages) if n * PAGE < self._size)
+            extents = [(n * PAGE, min(PAGE, self._size - n * PAGE)) for n in numbers]
+            self._pages.update(zip(numbers, map(bytes, self._remote.read(extents)), strict=True))
+
+    def describe(self) -> tuple[dict[str, Described], dict[str, object]]:
+        """The variables, and the global attributes."""
+
+        def task(_: h5py.File) -> tuple[dict[str, Described], dict[str, object]]:
+            with h5netcdf.File(self, "r", decode_vlen_strings=True) as file:
+                variables = {
+                    name: Described(
+                        v.dimensions,
+                        v.shape,
+                        np.dtype(object if v.dtype is str else v.dtype),
+                        _text(v.attrs),
+                        v.chunks,
+                    )
+                    for name, v in file.variables.items()
+                }
+                return variables, _text(file.attrs)
+
+        return self.parse(task, FIRST_PAGES // 2)
+
+    def index(self, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
+        def task(file: h5py.File) -> ChunkIndex | None:
+            dataset = file.get(name)
+            if getattr(dataset, "shape", None) != shape:
+                return None
+            if dataset.chunks is not None:
+                _probe(dataset)
+            return None if self._missed else ChunkIndex.of(dataset)
+
+        return self.parse(task, 1)
+
+    def values(self, name: str) -> Array:
+        """Through HDF5 itself, for scalars and text."""
+
+        def task(file: h5py.File) -> Array:
+            dataset = file[name]
+            return np.asarray(dataset.asstr()[()] if dataset.dtype.kind == "O" else dataset[()])
+
+        return self.parse(task, 1)
+
+
+def _probe(dataset: h5py.Dataset) -> None:
+    """Miss every node of one level of the index at once. Walking it would miss them one by one."""
+    grid = -(-np.array(dataset.shape) // dataset.chunks)
+    for number in range(0, grid.prod(), PROBE_EVERY):
+        corner = np.array(np.unravel_index(number, grid)) * dataset.chunks
+        with suppress(OSError, RuntimeError):
+            dataset.id.get_chunk_info_by_coord(tuple(corner.tolist()))
+
+
+def _text(attrs: Mapping[str, object]) -> dict[str, object]:
+    return {
+        key: value.decode(errors="replace") if isinstance(value, bytes) else value
+        for key, value in attrs.items()
+    }
