@@ -140,7 +140,7 @@ def files(scratch: Path) -> None:
 def remote(scratch: Path) -> None:
     """The same runs as netCDF files, and as one Zarr store each with Pangeo's chunks."""
     local = inputs.write_archive(
-        scratch, regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 210, True
+        scratch, regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 420, True
     )
     files, stores = pd.read_csv(local.with_suffix(".csv")).drop(columns="relative_path"), []
     for runs in xr_sof.open_runs(local, list(inputs.TRENDS)).values():

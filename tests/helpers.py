@@ -3,6 +3,7 @@
 import contextlib
 
 import dask
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -151,3 +152,25 @@ def with_bounds(run):
     return xr.concat(
         [ds.isel(time=slice(100)), ds.isel(time=slice(100, None))], "time", data_vars="all"
     ).chunk()
+
+
+def random_netcdf(path, rng):
+    """A variable `v` of any type, byte order, chunking and filters, written in part. Its shape."""
+    shape = tuple(rng.integers(1, 30, rng.integers(1, 4)).tolist())
+    order = rng.choice(["little", "big"])
+    dtype = np.dtype(rng.choice(["f4", "f4", "f8", "i1", "u1", "i2", "u2", "i4", "i8"]))
+    options = {"contiguous": True}
+    if rng.random() < 0.85:
+        options = {name: rng.random() < 0.6 for name in ("zlib", "shuffle", "fletcher32")}
+        options["chunksizes"] = [int(rng.integers(1, size + 1)) for size in shape]
+    with netCDF4.Dataset(path, "w") as file:
+        dims = [file.createDimension(f"d{i}", size).name for i, size in enumerate(shape)]
+        stored = dtype.newbyteorder(order[0])
+        fill = 99 if rng.random() < 0.5 else None
+        v = file.createVariable("v", stored, dims, endian=order, fill_value=fill, **options)
+        v.set_auto_maskandscale(False)
+        if dtype.kind != "f" and rng.random() < 0.5:
+            v.scale_factor, v.add_offset = 0.25, 280.0
+        if stop := rng.choice([0, shape[0] // 2, shape[0], shape[0]]):
+            v[:stop] = rng.uniform(0, 120, (stop, *shape[1:])).astype(dtype)
+    return shape

@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import deflate
 import h5py
@@ -18,11 +19,20 @@ import numpy as np
 from xr_sof.arrays import Array, Index
 
 DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3  # HDF5's numbers for its filters
+BATCH_BYTES = 2**19
 SLAB_BYTES = 2**18  # an unchunked variable is read as if it were in chunks of about this size
 
 Bytes = bytes | bytearray | memoryview
 Extent = tuple[int, int]  # offset and size in the file
 Fetch = Callable[[Sequence[Extent]], Iterable[Bytes]]
+
+
+class _Wanted(NamedTuple):
+    offset: int
+    size: int
+    skipped: int  # a bit for each filter that was not applied
+    within: tuple[slice, ...]
+    into: tuple[slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +49,18 @@ class ChunkIndex:
         """None for any type, layout or filter that this reader does not know."""
         plist, dtype, shape = dataset.id.get_create_plist(), dataset.dtype, dataset.shape
         filters = tuple(plist.get_filter(i)[0] for i in range(plist.get_nfilters()))
-        if dtype.kind not in "iuf" or not (shape and all(shape)) or dataset.file.userblock_size:
+        if (
+            dtype.kind not in "iuf"
+            or dtype.itemsize > 8
+            or not (shape and all(shape))
+            or dataset.file.userblock_size
+        ):
             return None
-        if dataset.id.get_type() != h5py.h5t.py_create(dtype):  # an enumeration, or odd bits
+        stored = dataset.id.get_type()
+        if dtype.itemsize == 1 and stored.get_class() == h5py.h5t.INTEGER:
+            stored = stored.copy()
+            stored.set_order(h5py.h5t.py_create(dtype).get_order())  # one byte has no order
+        if stored != h5py.h5t.py_create(dtype):  # an enumeration, or odd bits
             return None
         if plist.get_layout() == h5py.h5d.CONTIGUOUS and not plist.get_external_count():
             return cls._of_unchunked(dataset)
@@ -75,51 +94,62 @@ class ChunkIndex:
             for part, size in zip(index, self.shape, strict=True)
         ]
         out = np.empty([len(span) for span in spans], self.dtype)
-        extents, targets = [], []
+        wanted = []
         for pieces in itertools.product(*map(_overlaps, spans, self.chunks)):
             number, within, into = zip(*pieces, strict=True)
             offset, size, skipped = self.places[number].tolist()
             if size:
-                extents.append((offset, size))
-                targets.append((skipped, within, out[into]))
+                wanted.append(_Wanted(offset, size, skipped, within, into))
             else:
                 out[into] = self.fill
-        for (offset, size), data, target in zip(extents, fetch(extents), targets, strict=True):
-            if len(data) != size:
-                raise OSError(f"it is cut short, within the chunk at byte {offset}")
-            try:
-                self._decode(data, *target)
-            except (deflate.DeflateError, RuntimeError, ValueError) as error:
-                raise OSError(f"the chunk at byte {offset} is damaged ({error})") from None
+        fetched = iter(fetch([(chunk.offset, chunk.size) for chunk in wanted]))
+        # Several chunks are unshuffled at once: each NumPy call costs threads a turn at the GIL.
+        at_once = max(BATCH_BYTES // (self.dtype.itemsize * math.prod(self.chunks)), 1)
+        for start in range(0, len(wanted), at_once):
+            batch = wanted[start : start + at_once]
+            decoded = self._decoded(batch, [next(fetched) for _ in batch])
+            for chunk, values in zip(batch, decoded, strict=True):
+                out[chunk.into] = values[chunk.within]
         kept = [
-            size for size, part in zip(out.shape, index, strict=True) if isinstance(part, slice)
+            len(span) for span, part in zip(spans, index, strict=True) if isinstance(part, slice)
         ]
         return out.astype(self.dtype.newbyteorder("="), copy=False).reshape(kept)
 
-    def _decode(self, data: Bytes, skipped: int, within: tuple[slice, ...], out: Array) -> None:
+    def _decoded(self, batch: list[_Wanted], stored: list[Bytes]) -> Iterable[Array]:
+        filters = self.filters or ()
+        shuffled_last = filters[:1] == (SHUFFLE,) and not any(chunk.skipped & 1 for chunk in batch)
+        parts = [
+            self._unfiltered(*own, int(shuffled_last)) for own in zip(batch, stored, strict=True)
+        ]
+        if not shuffled_last:
+            return [np.frombuffer(part, self.dtype).reshape(-1, *self.chunks[1:]) for part in parts]
+        planes = np.frombuffer(b"".join(parts), np.uint8).reshape(
+            len(parts), self.dtype.itemsize, -1
+        )
+        return _interleaved(planes).view(self.dtype).reshape(len(parts), *self.chunks)
+
+    def _unfiltered(self, chunk: _Wanted, data: Bytes, n_kept: int) -> Bytes:
+        """Undo all but the first `n_kept` filters."""
+        if len(data) != chunk.size:
+            raise OSError(f"it is cut short, within the chunk at byte {chunk.offset}")
         if self.filters is None:
-            out[...] = np.frombuffer(data, self.dtype).reshape(-1, *self.chunks[1:])[within]
-            return
-        width = self.dtype.itemsize
-        applied = [name for place, name in enumerate(self.filters) if not skipped >> place & 1]
-        while applied:
-            name = applied.pop()
-            if name == DEFLATE:
-                data = deflate.zlib_decompress(
-                    data, width * math.prod(self.chunks) + 4 * len(applied)
-                )
-            elif name == FLETCHER32:
-                data = _verified(data)
-            elif not applied:
-                # Straight into place, a byte plane at a time: a transposed copy is far slower.
-                planes = np.frombuffer(data, np.uint8).reshape(width, *self.chunks)
-                interleaved = out[..., None].view(np.uint8)
-                for byte in range(width):
-                    interleaved[..., byte] = planes[byte][within]
-                return
-            else:
-                data = _unshuffled(data, width)
-        out[...] = np.frombuffer(data, self.dtype).reshape(self.chunks)[within]
+            return data
+        size = self.dtype.itemsize * math.prod(self.chunks)
+        try:
+            for place in reversed(range(n_kept, len(self.filters))):
+                if chunk.skipped >> place & 1:
+                    continue
+                if self.filters[place] == DEFLATE:
+                    data = deflate.zlib_decompress(data, size + 4 * self.filters.count(FLETCHER32))
+                elif self.filters[place] == FLETCHER32:
+                    data = _verified(data)
+                else:
+                    data = _unshuffled(data, self.dtype.itemsize)
+            if len(data) != size:
+                raise ValueError(f"it holds {len(data)} bytes instead of {size}")
+        except (deflate.DeflateError, RuntimeError, ValueError) as error:
+            raise OSError(f"the chunk at byte {chunk.offset} is damaged ({error})") from None
+        return data
 
 
 def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:
@@ -130,6 +160,17 @@ def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:
         within = slice(start - number * side, stop - number * side)
         parts.append((number, within, slice(start - span.start, stop - span.start)))
     return parts
+
+
+def _interleaved(planes: Array) -> Array:
+    """(chunk, byte, value) to (chunk, value), by shifts: they take half the time of transposing."""
+    while planes.shape[1] > 1:
+        bits = 8 * planes.itemsize
+        wider = planes[:, 1::2].astype(f"<u{2 * planes.itemsize}")
+        wider <<= bits
+        wider |= planes[:, ::2]
+        planes = wider
+    return planes[:, 0]
 
 
 def _unshuffled(data: Bytes, width: int) -> Bytes:

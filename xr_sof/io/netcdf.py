@@ -15,7 +15,7 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_sof.arrays import Array, Index
-from xr_sof.io.chunks import ChunkIndex, Extent
+from xr_sof.io.chunks import BATCH_BYTES, ChunkIndex, Extent
 from xr_sof.io.described import Described, lazy_dataset
 
 HDF5_MARK = b"\x89HDF"
@@ -111,11 +111,16 @@ class NetcdfFile:
         return self._path, self._opened_as, os.stat(self._path).st_ctime_ns
 
 
-def _extents(file: BinaryIO, extents: Sequence[Extent]) -> Iterator[bytes]:
-    """One at a time, so that each is still in the CPU's cache when it is inflated."""
-    for offset, size in extents:
-        file.seek(offset)
-        yield file.read(size)
+def _extents(file: BinaryIO, extents: Sequence[Extent]) -> Iterator[memoryview]:
+    """Neighbours are read together, but few enough to be in the CPU's cache when inflated."""
+    start, held = 0, memoryview(b"")
+    for place, (offset, size) in enumerate(extents):
+        if not start <= offset <= start + len(held) - size:
+            ends = [sum(other) for other in extents[place : place + 16]]
+            end = max([offset + size, *(end for end in ends if end <= offset + BATCH_BYTES)])
+            file.seek(start := offset)
+            held = memoryview(file.read(end - offset))
+        yield held[offset - start :][:size]
 
 
 def _described(file: netCDF4.Dataset) -> dict[str, Described]:

@@ -7,11 +7,10 @@ pages fetched so far, and fails on any other. Those are then fetched, and it tri
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-import h5netcdf
 import h5py
 import numpy as np
 
@@ -24,6 +23,8 @@ from xr_sof.io.ranges import RemoteFile
 T = TypeVar("T")
 PAGE = 2**12
 FIRST_PAGES = 16
+_NO_VARIABLE = b"This is a netCDF dimension but not"
+_HIDDEN = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
 PROBE_EVERY = 24  # chunks; a node of HDF5's index holds at least 32
 
 
@@ -74,24 +75,9 @@ class Pages(io.RawIOBase):
             extents = [(n * PAGE, min(PAGE, self._size - n * PAGE)) for n in numbers]
             self._pages.update(zip(numbers, map(bytes, self._remote.read(extents)), strict=True))
 
-    def describe(self) -> tuple[dict[str, Described], dict[str, object]]:
-        """The variables, and the global attributes."""
-
-        def task(_: h5py.File) -> tuple[dict[str, Described], dict[str, object]]:
-            with h5netcdf.File(self, "r", decode_vlen_strings=True) as file:
-                variables = {
-                    name: Described(
-                        v.dimensions,
-                        v.shape,
-                        np.dtype(object if v.dtype is str else v.dtype),
-                        _text(v.attrs),
-                        v.chunks,
-                    )
-                    for name, v in file.variables.items()
-                }
-                return variables, _text(file.attrs)
-
-        return self.parse(task, FIRST_PAGES // 2)
+    def describe(self) -> tuple[dict[str, Described], dict[str, object]] | None:
+        """The variables and the global attributes; None if only the netCDF library can tell."""
+        return self.parse(_describe, FIRST_PAGES // 2)
 
     def index(self, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
         def task(file: h5py.File) -> ChunkIndex | None:
@@ -123,8 +109,37 @@ def _probe(dataset: h5py.Dataset) -> None:
             dataset.id.get_chunk_info_by_coord(tuple(corner.tolist()))
 
 
-def _text(attrs: Mapping[str, object]) -> dict[str, object]:
-    return {
-        key: value.decode(errors="replace") if isinstance(value, bytes) else value
-        for key, value in attrs.items()
-    }
+def _describe(file: h5py.File) -> tuple[dict[str, Described], dict[str, object]] | None:
+    """netCDF's dimensions are HDF5's dimension scales, some of which are no variables."""
+    datasets = {name: item for name in file if isinstance(item := file[name], h5py.Dataset)}
+    scales = {item.id: name for name, item in datasets.items() if item.is_scale}
+    variables, sizes = {}, dict[str, int]()
+    for name, dataset in datasets.items():
+        if dataset.is_scale and bytes(dataset.attrs.get("NAME", b"")).startswith(_NO_VARIABLE):
+            continue
+        if dataset.is_scale:
+            dims = (name,)
+        else:
+            dims = tuple(scales.get(axis[0].id, "") for axis in dataset.dims if len(axis))
+        if len(dims) != dataset.ndim or "" in dims or name.startswith("_nc4_"):
+            return None
+        if any(sizes.setdefault(dim, n) != n for dim, n in zip(dims, dataset.shape, strict=True)):
+            return None  # netCDF pads a variable that is shorter than its unlimited dimension
+        variables[name] = Described(
+            dims, dataset.shape, dataset.dtype, _attributes(dataset), dataset.chunks
+        )
+    return variables, _attributes(file)
+
+
+def _attributes(item: h5py.HLObject) -> dict[str, object]:
+    attrs: dict[str, object] = {}
+    for name in item.attrs:
+        if name in _HIDDEN or name.startswith(("_Netcdf4", "_NCP", "_nc3")):
+            continue
+        value = item.attrs[name]
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.ravel()[0]
+        if isinstance(value, h5py.Empty):
+            value = ""
+        attrs[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return attrs

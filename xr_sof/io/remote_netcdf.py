@@ -47,8 +47,10 @@ class RemoteNetcdf:
             raise OSError(f"it is not netCDF, but starts with {first[:20]!r}")
         if first[:4] != HDF5_MARK:
             return self._open_download()
-        self._pages = Pages(self._remote, first)
-        self._variables, attrs = self._pages.describe()
+        pages = Pages(self._remote, first)
+        if (described := pages.describe()) is None:
+            return self._open_download()
+        self._pages, (self._variables, attrs) = pages, described
 
         def values(name: str) -> Array:
             return self._stored(name, (slice(None),) * len(self._variables[name].shape))

@@ -119,12 +119,14 @@ class Means:
 
     def _unmasked(self, values: Array) -> Array:
         """(region, year): anomalies over all cells in which the run always has a value."""
-        yearly = values.sum(1, float) / values.shape[1]
+        yearly = values.mean(1).astype(float)
         gaps = np.isnan(yearly)
         has_year = ~gaps.all(1)
-        areas = self._regions * ~gaps[has_year].any(0)
+        areas = self._regions
+        if gaps.any():
+            areas, yearly = areas * ~gaps[has_year].any(0), np.where(gaps, 0, yearly)
         total = areas.sum(1, keepdims=True)
-        series = areas @ np.where(gaps, 0, yearly).T / np.where(total > 0, total, np.nan)
+        series = areas @ yearly.T / np.where(total > 0, total, np.nan)
         in_baseline = series[:, self._window.baseline][:, has_year[self._window.baseline]]
         series[:, ~has_year] = np.nan
         centre = in_baseline.sum(1, keepdims=True) / max(in_baseline.shape[1], 1)
