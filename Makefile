@@ -7,7 +7,7 @@ demo: .venv/with-distributed
 	$(BIN)/xr-sof demo
 
 test: .venv/with-test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

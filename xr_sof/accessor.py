@@ -22,6 +22,7 @@ from xr_sof.reduce.options import (
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from xr_sof.attribution.years import Span, Targets
@@ -105,7 +106,7 @@ class SofAccessor:
     @_reducing_needs_runs
     def fit(
         self,
-        forcings: Mapping[str, Runs] | None = None,
+        forcings: Mapping[str, Runs] | Sequence[str] | None = None,
         control: Runs | str | None = None,
         *,
         combine: Combination | None = None,
@@ -143,7 +144,8 @@ class SofAccessor:
 
         On observations, give the runs. The options up to `cache` are then those of
         `xr_sof.make_problem`, and the period is 1951-2020 unless given. The rest are those of
-        `xr_sof.fit_problem`. A reduced problem takes only the rest, and `region` and `period`.
+        `xr_sof.fit_problem`. A reduced problem takes only the rest, `region`, `period`,
+        and `forcings` as a list of names.
 
         Examples:
             >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
@@ -170,6 +172,7 @@ class SofAccessor:
         sums: Combination | None = None,
         area: str = "observed",
         uncertainty: str = "all",
+        forcings: Sequence[str] | None = None,
         region: str | Sequence[str] | None = None,
         period: Periods | None = None,
         method: str | Sequence[str] = "sof",
@@ -219,7 +222,7 @@ class SofAccessor:
         return attributable_change(self._data, **keywords)
 
     def summary(self) -> str:
-        """A result, an attributable change or a validation as a table, with verdicts in words.
+        """A problem, a result, a change or a validation as a table, with verdicts in words.
 
         Examples:
             >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
@@ -230,14 +233,42 @@ class SofAccessor:
 
         return summarise(self._data)
 
-    @known_keywords
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """The main figure of a problem, a result, an attributable change or a validation.
+    def table(self) -> pd.DataFrame:
+        """A result, a change or a validation as a tidy DataFrame, with a row for each estimate.
 
         Examples:
-            >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
-            >>> result.sof.plot().figure.savefig("scaling_factors.png")
+            >>> result = xr_sof.datasets.paper_global().sof.fit(["ANT", "NAT"])
+            >>> result.sof.table()["forcing"].tolist()
+            ['ANT', 'NAT']
+        """
+        from xr_sof.summary.table import described_table
+
+        return described_table(self._data)
+
+    @known_keywords
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: str | None = None,
+        title: str | None = None,
+        figsize: tuple[float, float] | None = None,
+        colors: Mapping[str, str] | None = None,
+    ) -> Axes:
+        """Draw a problem, a result, an attributable change or a validation.
+
+        Args:
+            ax: Where to draw; by default on a new figure.
+            kind: A function of `xr_sof.plots` by name, such as `"time_series"` for a result or
+                `"uncertainty"` for a change. By default the main figure.
+            title: Instead of the one that says what is shown.
+            figsize: Of the new figure, in inches. A narrow one has its legend below.
+            colors: Colours by forcing, instead of the fixed ones.
+
+        Examples:
+            >>> result = xr_sof.datasets.paper_global().sof.fit(["ANT", "NAT"])
+            >>> result.sof.plot(kind="time_series", figsize=(4, 4)).figure.savefig("series.png")
         """
         from xr_sof.plots.dispatch import plot
 
-        return plot(self._data, ax)
+        return plot(self._data, ax, kind, title, figsize, colors)

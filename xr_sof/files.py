@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from xr_sof.errors import PassingError, SofError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -30,6 +32,13 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         os.replace(scratch, path)
+    except (OSError, RuntimeError) as error:  # the netCDF library raises the latter on a full disk
+        if isinstance(error, SofError) or getattr(error, "errno", 0) is None:
+            raise
+        why = getattr(error, "strerror", None) or error
+        raise PassingError(
+            f"{path} could not be written: {why}. Free some space, or choose another folder."
+        ) from error
     finally:
         scratch.unlink(missing_ok=True)
 

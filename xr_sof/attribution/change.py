@@ -24,6 +24,7 @@ from xr_sof.formats import kind_of, stamp, to_json
 from xr_sof.reduce.options import Combination
 from xr_sof.reduce.steps import OBSERVED
 from xr_sof.result import tables
+from xr_sof.result.labelling import with_estimator
 
 
 @known_keywords
@@ -107,7 +108,11 @@ def attributable_change(
         warn(note)
 
     sizes = dict(fits.sizes) | ({"target": len(changes)} if listed else {})
-    coords = {name: own for name, own in fits.coords.variables.items() if name != "forcing"}
+    coords = {
+        name: own
+        for name, own in fits.coords.variables.items()
+        if name not in ("forcing", "estimator")
+    }
     attrs = {
         "quantity": quantity_text(changes, listed, periods),
         "total_of": TOTAL if is_whole else " + ".join(forcings),
@@ -122,7 +127,9 @@ def attributable_change(
         _variables(columns, sizes, units), coords, result.attrs | stamp("change") | attrs
     )
     ds = ds.assign({name: result.variables[name] for name in tables.YEARS})
-    return ds.assign_coords({"forcing": names, **target_coordinates(changes, listed)})
+    return with_estimator(ds).assign_coords(
+        {"forcing": names, **target_coordinates(changes, listed)}
+    )
 
 
 def _observed(fit: Evidence, weights: Array) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 
 import click
@@ -20,8 +21,9 @@ def demo(output: Path, seed: int) -> None:
     """
     from xr_sof import summary
     from xr_sof.recipe.checks import find_recipe, load_recipe
+    from xr_sof.recipe.report.page import write_report
     from xr_sof.recipe.runner import Runner
-    from xr_sof.recipe.schema import Documentation
+    from xr_sof.recipe.schema import Attributable, Documentation, Fit
     from xr_sof.recipe.sources import with_paths
     from xr_sof.synthetic.archive import synthetic_archive
 
@@ -30,6 +32,9 @@ def demo(output: Path, seed: int) -> None:
     recipe, retrospective = (
         load_recipe(find_recipe(name)) for name in ("regional", "retrospective")
     )
+    regional = recipe.diagnostics["regional"].scripts["fingerprint"]
+    regional.fits["each_model"] = Fit(label="each model", forcings=["ANT", "NAT"], by_model=True)
+    regional.attributable = Attributable(reference=[1951, 1960], target=[2011, 2020])
     recipe.preprocessors |= retrospective.preprocessors
     recipe.diagnostics |= retrospective.diagnostics
     recipe.documentation = Documentation(
@@ -42,8 +47,18 @@ def demo(output: Path, seed: int) -> None:
     runner = Runner(recipe, "demo", output, None, progress=True)
     tasks = runner.run()
     if tasks[0].outcome is not None:
-        cells = summary.result_cells(tasks[0].outcome.results["calibrated"]).drop(columns="method")
+        result = tasks[0].outcome.results["calibrated"]
+        cells, table = summary.result_cells(result).drop(columns="method"), result.sof.table()
         cells.insert(2, "truth", cells["forcing"].map(archive.truth))
+        holds = (table["lower"] <= cells["truth"]) & (cells["truth"] <= table["upper"])
+        cells.insert(5, "holds it", holds.map({True: "yes", False: "no"}))
+        level = result.attrs["level"]
+        count = (
+            f"{holds.sum()} of the {len(holds)} calibrated regional intervals hold the true "
+            f"scaling factor. At the {level:.0%} level {level * len(holds):.1f} should, on "
+            "average; the regions overlap, so misses come in groups."
+        )
+        write_report(recipe.documentation, tasks, runner.report, count)
         click.echo("\nScaling factors from synthetic data, by calibrated SOF\n")
-        click.echo("\n".join(summary.aligned(cells)) + "\n")
+        click.echo("\n".join(summary.aligned(cells)) + f"\n\n{textwrap.fill(count, 100)}\n")
     conclude(tasks, runner.report)

@@ -1,19 +1,16 @@
 """Figures. Each function draws on the matplotlib axes given, or on new ones, and returns them."""
 
+from xr_sof.plots.changes import attributable_change, uncertainty
 from xr_sof.plots.diagnostics import residuals, spectrum
 from xr_sof.plots.errors import model_errors
-from xr_sof.plots.inputs import data, region_map
-from xr_sof.plots.intervals import (
-    attributable_change,
-    coverage,
-    multipliers,
-    retrospective,
-    scaling_factors,
-)
+from xr_sof.plots.intervals import by_model, coverage, multipliers, retrospective, scaling_factors
 from xr_sof.plots.joint import joint_region
+from xr_sof.plots.maps import region_map, result_map
+from xr_sof.plots.series import data, time_series
 
 __all__ = [
     "attributable_change",
+    "by_model",
     "coverage",
     "data",
     "joint_region",
@@ -21,7 +18,10 @@ __all__ = [
     "multipliers",
     "region_map",
     "residuals",
+    "result_map",
     "retrospective",
     "scaling_factors",
     "spectrum",
+    "time_series",
+    "uncertainty",
 ]

@@ -9,18 +9,16 @@ from matplotlib.ticker import MaxNLocator
 
 from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
+from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
-from xr_sof.summary import words
 
 
-def _one_fit(result: xr.Dataset, subject: str) -> tuple[xr.Dataset, str]:
+def _one_fit(result: xr.Dataset, what: str) -> tuple[xr.Dataset, str]:
     kind_of(result, "result")
     result = require_one(result, CASE_DIMS)
-    labels = words.with_capitals(tables.tidy(result, [])).iloc[0]
-    about = ", ".join([*labels.filter(CASE_DIMS), words.calibration_text(result)])
-    return result, f"{subject}{words.synthetic_text(result)}: {about}"
+    return result, Rows.of(result, "result", tables.result_table).title(what)
 
 
 @known_keywords
@@ -31,15 +29,15 @@ def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.spectrum(problem.sof.fit())
     """
-    result, title = _one_fit(result, "Eigenvalues")
+    result, title = _one_fit(result, "Eigenvalues of the control runs' covariance")
     ax, values, count = axes(ax), result["eigenvalue"], int(result["n_spikes"])
     ax.semilogy(
         values["mode"][count:], values[count:], "o", color=GREY, fillstyle="none", label="other"
     )
     if count:
-        label = f"{count} spike{'s' * (count > 1)}" + " (the limit)" * bool(
-            result["spike_cap_reached"]
-        )
+        label = "1 spike" if count == 1 else f"{count} spikes"
+        if result["spike_cap_reached"]:
+            label += " (the limit)"
         ax.semilogy(values["mode"][:count], values[:count], "o", color=COLOURS[1], label=label)
     if np.isfinite(noise := float(result["noise_variance"])):
         ax.axhline(noise, color=GREY, linestyle="--", linewidth=0.8, label="noise variance")
@@ -69,10 +67,20 @@ def residuals(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.axhspan(-2, 2, color="#F0F0F0", label="±2", zorder=0)
     ax.axhline(0, color=GREY, linewidth=0.8)
     has_boxes = table.shape[1] > 1
-    style = {"alpha": 0.4, "label": "boxes"} if has_boxes else {"markersize": 9}
+    style = (
+        {"alpha": 0.4, "label": "boxes"} if has_boxes else {"markersize": 8 if len(x) < 60 else 4}
+    )
     ax.plot(x.repeat(table.shape[1]), table.ravel(), ".", color=COLOURS[0], **style)  # type: ignore[arg-type]
     if has_boxes:
-        ax.plot(x, table.mean(1), "s-", color=COLOURS[1], markersize=4, label="their mean")
+        ax.plot(
+            x,
+            table.mean(1),
+            "_",
+            color=COLOURS[1],
+            markersize=min(12, 300 / len(x)),
+            markeredgewidth=2,
+            label="their mean",
+        )
     for test in ("p_level", "p_shape"):
         if np.isfinite(p := float(result[test])):
             ax.plot([], [], " ", label=f"{test} = {p:.3f}")

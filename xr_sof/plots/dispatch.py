@@ -1,22 +1,56 @@
-"""The main figure of each kind of Dataset."""
+"""The figures of each kind of Dataset, by name."""
 
 from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
 
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xr_sof.errors import OptionError, invalid, unknown
 from xr_sof.formats import kind_of
-from xr_sof.plots import inputs, intervals
-from xr_sof.plots.errors import model_errors
+from xr_sof.plots import changes, diagnostics, errors, intervals, joint, maps, series
+from xr_sof.plots.style import Colours, axes, set_title
+
+# The first of each is the main one.
+_FIGURES: dict[str, list[Callable[..., Axes]]] = {
+    "result": [
+        intervals.scaling_factors,
+        series.time_series,
+        intervals.by_model,
+        intervals.retrospective,
+        intervals.multipliers,
+        joint.joint_region,
+        maps.result_map,
+        diagnostics.residuals,
+        diagnostics.spectrum,
+    ],
+    "change": [changes.attributable_change, changes.uncertainty, maps.result_map],
+    "validation": [intervals.coverage, errors.model_errors],
+    "problem": [series.data],
+}
 
 
-def plot(ds: xr.Dataset, ax: Axes | None) -> Axes:
-    figures = {
-        "result": intervals.scaling_factors,
-        "change": intervals.attributable_change,
-        "validation": intervals.coverage,
-        "problem": inputs.data,
-    }
-    if "true_error" in getattr(ds, "data_vars", ()):
-        return model_errors(ds, ax=ax)
-    return figures[kind_of(ds, *figures)](ds, ax=ax)  # type: ignore[operator]
+def plot(
+    ds: xr.Dataset,
+    ax: Axes | None,
+    kind: str | None,
+    title: str | None,
+    figsize: tuple[float, float] | None,
+    colors: Colours | None,
+) -> Axes:
+    what = kind_of(ds, *_FIGURES)
+    figures = {figure.__name__: figure for figure in _FIGURES[what]}
+    if kind is None:
+        kind = "model_errors" if "true_error" in ds else next(iter(figures))
+    if kind not in figures:
+        raise OptionError(unknown(f"kind of figure of a {what}", kind, figures))
+    if figsize is not None and ax is not None:
+        raise invalid("figsize", figsize, "it or ax, not both")
+    if colors is not None and "colors" not in inspect.signature(figures[kind]).parameters:
+        raise OptionError(f"The figure {kind!r} colours no forcings. Leave colors out.")
+    ax = figures[kind](ds, ax=axes(ax, figsize), **({} if colors is None else {"colors": colors}))
+    if title is not None:
+        set_title(ax, title)
+    return ax

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from xr_sof.errors import DataError, known_keywords
 from xr_sof.formats import kind_of
+from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import (
     GREY,
     Colours,
@@ -16,10 +17,11 @@ from xr_sof.plots.style import (
     forcing_colours,
     literal,
     require_one,
+    set_categories,
     with_units,
 )
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.summary import words
+from xr_sof.summary.validations import validation_table
 
 
 @known_keywords
@@ -38,7 +40,7 @@ def model_errors(
         raise DataError("This figure needs the outcome of validate(test='responses').")
     one, ax = require_one(validation, (*CASE_DIMS, "target")), axes(ax)
     forcings = np.atleast_1d(one["forcing"].values).tolist()
-    models = [*map(literal, one["source_id"].values), "All models"]
+    models = [*one["source_id"].values.tolist(), "All models"]
     colours, width = forcing_colours(forcings, colors), 0.8 / len(forcings)
     for index, forcing in enumerate(forcings):
         own = one.sel(forcing=forcing) if "forcing" in one.dims else one
@@ -52,8 +54,8 @@ def model_errors(
     ax.plot([], [], "s", color=GREY, alpha=0.4, markersize=9, label="claimed error")
     ax.plot([], [], "o", color=GREY, markersize=5, label="true error")
     ax.axvline(len(models) - 1.5, color=GREY, linewidth=0.8)
-    ax.set_xticks(range(len(models)), models, rotation=40, ha="right", rotation_mode="anchor")
-    title = f"Error of attributable change{words.synthetic_text(one)}, {one.attrs['quantity']}"
+    set_categories(ax, models)
+    title = Rows.of(one, "validation", validation_table).title("Error of attributable change")
     return finish(
         ax,
         title,

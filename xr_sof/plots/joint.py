@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from xr_sof.core.intervals import joint_radius
 from xr_sof.errors import DataError, invalid, known_keywords
 from xr_sof.formats import kind_of
-from xr_sof.plots.style import GREY, axes, finish, require_one
+from xr_sof.plots.rows import Rows
+from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.summary import words
+from xr_sof.result.tables import result_table
+from xr_sof.summary.subject import forcing_name
 
 
 @known_keywords
@@ -51,9 +53,7 @@ def joint_region(
     for value, line in ((0, "-"), (1, "--")):
         ax.axhline(value, color=GREY, linewidth=0.8, linestyle=line)
         ax.axvline(value, color=GREY, linewidth=0.8, linestyle=line)
-    ax.fill(
-        *edge, facecolor="#0072B233", edgecolor="#0072B2", label=f"joint {level * 100:g}% region"
-    )
+    ax.fill(*edge, facecolor="#00000018", edgecolor=GREY, label=f"joint {level * 100:g}% region")
     across, up = (one["upper"] - one["beta"]).values
     ax.errorbar(
         beta[0],
@@ -65,6 +65,6 @@ def joint_region(
         capsize=3,
         label="each one's own interval",
     )
-    ax.plot(1, 1, "*", color="#D55E00", markersize=11, label="as simulated")
-    title = f"Joint region of the scaling factors{words.synthetic_text(one)}"
-    return finish(ax, title, *(f"Scaling factor of {name}" for name in pair))
+    ax.plot(1, 1, "*", color=COLOURS[4], markersize=11, label="as simulated")
+    title = Rows.of(one, "result", result_table).title("Joint region of the scaling factors")
+    return finish(ax, title, *(forcing_name(name) for name in pair))

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import textwrap
 import zlib
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
+from matplotlib.transforms import ScaledTranslation
 
 from xr_sof.attribution.tables import OBSERVED, TOTAL
 from xr_sof.errors import OptionError, invalid
+from xr_sof.summary import words
+from xr_sof.summary.subject import Subject
 
 # Okabe and Ito's colours stay distinct with any colour vision; markers differ too, for greyscale.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -51,16 +54,66 @@ def forcing_colours(names: Iterable[str], given: Colours | None = None) -> dict[
     return colours | dict(given or {})
 
 
-def series_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
-
-
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, figsize: tuple[float, float] | None = None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(7.5, 4), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=figsize or (7.5, 4), layout="constrained")[1]
     return ax
+
+
+def inches(ax: Axes) -> float:
+    """The width that the axes, with their labels and legend, may take."""
+    spec = ax.get_subplotspec()
+    share = (
+        ax.get_position().width if spec is None else len(spec.colspan) / spec.get_gridspec().ncols
+    )
+    return float(share * ax.figure.bbox.width / ax.figure.dpi)
+
+
+def is_narrow(ax: Axes) -> bool:
+    return inches(ax) < 6
+
+
+def heading(what: str, datasets: Iterable[xr.Dataset], *details: str) -> str:
+    """What is drawn, and below it what the data are, as far as they all agree."""
+    datasets = list(datasets)
+    subjects = [Subject.of(ds) for ds in datasets]
+    shared = Subject(*(own[0] if len(set(own)) == 1 else "" for own in zip(*subjects, strict=True)))
+    what += words.synthetic_text(datasets[0]) if all(map(words.synthetic_text, datasets)) else ""
+    return "\n".join(filter(None, [what, "; ".join(filter(None, [shared.text(), *details]))]))
+
+
+def set_title(ax: Axes, title: str) -> None:
+    room = int((inches(ax) - 0.9) * 13.5)
+    lines = [
+        textwrap.fill(line, max(room, 20), break_on_hyphens=False) for line in title.split("\n")
+    ]
+    ax.set_title(literal("\n".join(lines)), loc="left", fontsize="medium")
+
+
+def set_categories(ax: Axes, labels: Sequence[str]) -> None:
+    """Labels along x, broken into lines or slanted where they would touch."""
+    room = (inches(ax) - (0.9 if is_narrow(ax) else 2.6)) * 12 / len(labels)
+    longest_word = max(len(word) for label in labels for word in label.split() or [""])
+    if longest_word <= room:
+        texts = [
+            "\n".join(
+                textwrap.fill(line, int(room), break_on_hyphens=False) for line in label.split("\n")
+            )
+            for label in labels
+        ]
+        ax.set_xticks(range(len(labels)), map(literal, texts))
+    else:
+        texts = [literal(label.replace("\n", " ")) for label in labels]
+        ax.set_xticks(
+            range(len(labels)),
+            texts,
+            rotation=40 if room > 2.2 else 70,
+            ha="right",
+            rotation_mode="anchor",
+        )
+    ax.set_xlim(-0.5, len(labels) - 0.5)
 
 
 def literal(text: object) -> str:
@@ -70,11 +123,25 @@ def literal(text: object) -> str:
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
-    ax.set_title(literal(title), loc="left", fontsize="medium")
+    set_title(ax, title)
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
+    if not (labels := ax.get_legend_handles_labels()[1]):
+        return ax
+    if not is_narrow(ax):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        return ax
+    below = ax.xaxis.get_tightbbox()
+    drop = (ax.bbox.y0 - below.y0) / ax.figure.dpi if below else 0
+    ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=ax.transAxes + ScaledTranslation(-0.5, -drop, ax.figure.dpi_scale_trans),
+        ncols=2 if max(map(len, labels)) <= (inches(ax) - 1.1) * 7.5 else 1,
+        columnspacing=1,
+        frameon=False,
+        fontsize="small",
+    )
     return ax
 
 
@@ -85,6 +152,7 @@ def with_units(label: str, units: str | None) -> str:
 def require_one(ds: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
     for dim in dims:
         if ds.sizes.get(dim, 1) > 1:
-            example = f".sel({ {dim: ds[dim].values.tolist()[0]} })"
+            name = "estimator" if dim == "method" and "estimator" in ds.coords else dim
+            example = f".sel({ {name: ds[dim].values.tolist()[0]} })"
             raise OptionError(f"This figure shows one {dim} at a time. Select it first: {example}")
     return ds.squeeze([dim for dim in dims if dim in ds.dims])

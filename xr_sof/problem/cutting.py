@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.core.options import plain
-from xr_sof.errors import DataError, OptionError, listing, unknown
+from xr_sof.errors import DataError, OptionError, invalid, listing, unknown
 from xr_sof.formats import kind_of
 from xr_sof.problem.regression import Case
 from xr_sof.problem.structure import Structure
@@ -26,9 +26,12 @@ class Cases(Structure):
         problem: xr.Dataset,
         region: str | Sequence[str] | None = None,
         period: Periods | None = None,
+        forcings: Sequence[str] | None = None,
     ) -> None:
         kind_of(problem, "problem")
         region, period = plain(region), plain(period)
+        if forcings is not None:
+            problem = _select_forcings(problem, plain(forcings))
         if region is not None:
             problem = _select_regions(problem, region)
         if period is not None and "window" in problem.dims:
@@ -89,6 +92,18 @@ class Cases(Structure):
                 f"{size}-year means. Choose years that start and end a mean."
             )
         return first, last
+
+
+def _select_forcings(problem: xr.Dataset, wanted: str | Sequence[str]) -> xr.Dataset:
+    present = np.atleast_1d(problem["forcing"].values).tolist()
+    names = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
+    for name in names:
+        if not isinstance(name, str | int) or name not in present:
+            shown = name if isinstance(name, str | int) else type(name).__name__
+            raise OptionError(unknown("forcing of this problem", shown, present))
+    if not names or len(set(names)) < len(names):
+        raise invalid("forcings", wanted, "one or more forcings, each once")
+    return problem.sel(forcing=names) if "forcing" in problem.dims else problem
 
 
 def _select_regions(problem: xr.Dataset, wanted: str | Sequence[str]) -> xr.Dataset:

@@ -193,6 +193,7 @@ def _attributes(plan: Plan) -> dict[str, object]:
         "years_per_mean": plan.options.years_per_mean,
         "features": to_json(plan.options.feature_dims),
         "variable": plan.forced[0].run.variable,
+        "long_name": str(plan.forced[0].run.data.attrs.get("long_name", "")),
         "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),

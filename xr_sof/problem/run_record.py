@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+from collections import Counter
 
 import numpy as np
 import xarray as xr
@@ -64,6 +65,26 @@ def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
         *found.values(),
     ]
     return {ensemble: list(names) for ensemble, names in used.items()}, left_out
+
+
+def models_of(cases: Cases) -> dict[str, dict[str, int]]:
+    """How many runs of each model each ensemble uses, and how many control blocks, at the most."""
+    counts: dict[str, Counter[str]] = {}
+    for case in {(case.index.get("window"), case.only): case for case in cases}.values():
+        found: dict[str, Counter[str]] = {}
+        if (runs := case.ensembles()) is not None:
+            used = np.asarray(case.run_weights()).any(0)
+            for ensemble, model in zip(
+                runs.ensemble[used].tolist(), runs.model[used].tolist(), strict=True
+            ):
+                found.setdefault(ensemble, Counter())[model or "unlabelled"] += 1
+        if case.has("source_id"):
+            found[CONTROL] = Counter(
+                case.get("source_id", "block")[case.used_blocks()].astype(str).tolist()
+            )
+        for ensemble, own in found.items():
+            counts[ensemble] = counts.get(ensemble, Counter()) | own
+    return {ensemble: dict(own) for ensemble, own in counts.items()}
 
 
 def _one_per_window(cases: Cases) -> list[Case]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,6 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.change import attributable_change
-from xr_sof.attribution.tables import change_table
 from xr_sof.cf.runs import Runs
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import DataError, SofError, warn
@@ -19,13 +19,11 @@ from xr_sof.files import atomic, write_table
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
-from xr_sof.recipe.outcome import Outcome, leading
-from xr_sof.recipe.report.figures import figures
+from xr_sof.recipe.outcome import Outcome, Picture, leading
+from xr_sof.recipe.report.figures import NARROW, WIDE, Planned, figures
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
-from xr_sof.result import tables
 from xr_sof.result.fitting import fit_problem
-from xr_sof.summary import words
-from xr_sof.summary.validations import validation_table
+from xr_sof.summary.table import described_table
 from xr_sof.validation.testing import validate
 
 
@@ -78,27 +76,34 @@ def analyse(
         for name in leading(outcome.results):
             _validate(outcome, name, settings, settings.validation, work_dir, progress)
 
-    for file, datasets, tabulate, caption in (
-        ("results.csv", outcome.results, tables.result_table, "Scaling factors of every fit."),
-        ("changes.csv", outcome.changes, _change_rows, "Attributable change of every fit."),
-        *(
-            (f"validation_{test}.csv", own, validation_table, f"The {test} test of the intervals.")
-            for test, own in outcome.validations.items()
-        ),
-    ):
+    tables = {
+        "results.csv": (outcome.results, "Scaling factors of every fit."),
+        "changes.csv": (outcome.changes, "Attributable change of every fit."),
+    }
+    for test, scores in outcome.validations.items():
+        tables[f"validation_{test}.csv"] = scores, f"The {test} test of the intervals."
+    for file, (datasets, caption) in tables.items():
         if datasets:
-            rows = [_described(name, ds, tabulate(ds)) for name, ds in datasets.items()]
-            write_table(pd.concat(rows), work_dir / file)
+            table = pd.concat(
+                {name: described_table(ds) for name, ds in datasets.items()}, names=["fit"]
+            )
+            write_table(table.reset_index("fit"), work_dir / file)
             outcome.captions[work_dir / file] = caption
-
-    plot_dir.mkdir(parents=True, exist_ok=True)
-    for name, caption, figure in figures(
-        outcome.problem, outcome.results, outcome.changes, outcome.labels
-    ):
-        for form in formats:
-            figure.savefig(plot_dir / f"{name}.{form}", dpi=150)
-            outcome.captions[plot_dir / f"{name}.{form}"] = caption
+    for planned in figures(outcome):
+        _draw(outcome, planned, plot_dir, formats)
     return outcome
+
+
+def _draw(outcome: Outcome, planned: Planned, plot_dir: Path, formats: tuple[str, ...]) -> None:
+    figure, narrow = planned.draw(WIDE), io.BytesIO()
+    for form in formats:
+        with atomic(path := plot_dir / f"{planned.name}.{form}") as scratch:
+            figure.savefig(scratch, format=form, dpi=150)
+        figure.set_layout_engine("none")  # it is laid out, which is half the work
+        outcome.captions[path] = planned.caption
+    planned.draw(NARROW).savefig(narrow, format="png", dpi=170)
+    wide = (plot_dir / f"{planned.name}.png").read_bytes()
+    outcome.pictures.append(Picture(planned.caption, wide, narrow.getvalue(), planned.is_check))
 
 
 def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> None:
@@ -159,18 +164,3 @@ def _labels(settings: Analysis) -> dict[str, str]:
     labels = {name: fit.label or name for name, fit in settings.fits.items()}
     texts = list(labels.values())
     return {n: text if texts.count(text) == 1 else f"{text} ({n})" for n, text in labels.items()}
-
-
-def _change_rows(change: xr.Dataset) -> pd.DataFrame:
-    about = {"quantity": change.attrs["quantity"], "units": change["change"].attrs["units"]}
-    return change_table(change).assign(**about)
-
-
-def _described(name: str, ds: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
-    table.insert(0, "fit", name)
-    return table.assign(
-        level=ds.attrs["level"],
-        bonferroni=bool(ds.attrs["bonferroni"]),
-        calibrated=bool(ds.attrs["calibrate"]),
-        synthetic=bool(words.synthetic_text(ds)),
-    )

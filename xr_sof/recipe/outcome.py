@@ -4,8 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import xarray as xr
+
+
+class Picture(NamedTuple):
+    """A figure for the report, as PNG at two widths."""
+
+    caption: str
+    wide: bytes
+    narrow: bytes
+    is_check: bool
 
 
 @dataclass
@@ -16,6 +26,7 @@ class Outcome:
     changes: dict[str, xr.Dataset] = field(default_factory=dict)
     validations: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)  # by test and fit
     captions: dict[Path, str] = field(default_factory=dict)  # of every file written
+    pictures: list[Picture] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
 

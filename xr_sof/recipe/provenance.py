@@ -13,10 +13,13 @@ from typing import Any
 import yaml
 
 from xr_sof.cf.runs import Ensemble
+from xr_sof.files import atomic
 from xr_sof.recipe.outcome import Outcome
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
 
-_PACKAGES = "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 zarr cftime matplotlib"
+_PACKAGES = (
+    "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 h5py zarr cftime matplotlib"
+)
 _SECRET = re.compile(r"key|secret|token|passw|auth|credential|cookie|headers", re.IGNORECASE)
 
 
@@ -25,8 +28,10 @@ def software() -> dict[str, str]:
 
 
 def write_yaml(data: Any, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    with atomic(path) as scratch:
+        scratch.write_text(
+            yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8"
+        )
 
 
 def left_out(outcome: Outcome) -> list[dict[str, str]]:

@@ -5,11 +5,20 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from xr_sof.errors import OptionError, unknown
 from xr_sof.io.selection import as_list, expand_members
 from xr_sof.recipe.document import Document, Location
+from xr_sof.recipe.esmvaltool_keys import HINTS, with_our_steps, with_timerange
 
 SCRIPT = "fingerprint"
 Fault = tuple[Location, str]
@@ -122,8 +131,12 @@ class Variable(Facets):
     select: dict[str, float | str] | None = None
     additional_datasets: list[DatasetEntry] = []
 
+    _timerange = model_validator(mode="before")(with_timerange)
+
 
 class Preprocessor(Section):
+    _steps = model_validator(mode="before")(with_our_steps)
+
     region: Any = None
     box: Any = None
     baseline: Years = [1961, 1990]
@@ -249,6 +262,8 @@ def refusal(faults: list[Fault], document: Document) -> OptionError:
 
 def _fault(model: type[Section], error: Any) -> Fault:
     location = [step for step in error["loc"] if step != "[key]"]
+    if error["type"] == "extra_forbidden" and location[-1] in HINTS:
+        return location, f"This key is ESMValTool's. {HINTS[location[-1]]}"
     if error["type"] == "extra_forbidden":
         return location, unknown("key", location[-1], _keys_at(model, location[:-1]))
     if error["type"] == "missing":

@@ -26,22 +26,24 @@ from xr_sof.problem.regression import Case
 from xr_sof.problem.run_record import overlaps, warnings_of
 from xr_sof.problem.series import series_of
 from xr_sof.reduce.options import DATA_OPTIONS, Periods
-from xr_sof.result.labelling import Fits, place
+from xr_sof.result.labelling import Fits, place, with_estimator
 from xr_sof.result.sensitivity import Fit, complete_fit
 from xr_sof.result.variables import result_dataset
 
 
 def fit(
     data: Data,
-    forcings: Mapping[str, Runs] | None,
+    forcings: Mapping[str, Runs] | Sequence[str] | None,
     control: Runs | str | None,
     keywords: dict[str, Any],
 ) -> xr.Dataset:
     """The accessor's `fit`: reduce first, if runs are given."""
-    if forcings is None and control is None:
-        return fit_problem(cast(xr.Dataset, data), **keywords)
-    if forcings is None or control is None:
-        raise OptionError("Fitting observations needs both forcings=... and control=....")
+    if control is None and not isinstance(forcings, Mapping):
+        return fit_problem(cast(xr.Dataset, data), forcings=forcings, **keywords)
+    if not isinstance(forcings, Mapping) or control is None:
+        raise OptionError(
+            "Fitting observations needs both forcings={name: runs, ...} and control=...."
+        )
     reduction = {name: value for name, value in keywords.items() if name in DATA_OPTIONS}
     estimator = {name: value for name, value in keywords.items() if name not in DATA_OPTIONS}
     if reduction.get("period") is None:
@@ -53,6 +55,7 @@ def fit(
 def fit_problem(
     problem: xr.Dataset,
     *,
+    forcings: Sequence[str] | None = None,
     region: str | Sequence[str] | None = None,
     period: Periods | None = None,
     method: str | Sequence[str] = "sof",
@@ -72,12 +75,13 @@ def fit_problem(
     Args:
         problem: `obs(...)`, `fingerprint(forcing, ...)`, `n_runs(forcing)` and
             `control(block, ...)`, as `make_problem` gives them. NaN in `obs` marks a gap.
+        forcings: Some of the problem's forcings, to fit alone.
         region: Some of the problem's regions.
         period: First and last year of the time means to use. A list, or a dict by label, adds the
             dimension `period`.
         method: `"sof"`, `"eof"` or `"rof"`; `"auto"` for whichever of SOF and ROF has the smaller
             held-out variance; or `"ols"` for fingerprints without noise. A list adds a dimension;
-            select from it with `.sel({"method": "rof"})`, as `method=` is xarray's own keyword.
+            select from it with `.sel(estimator="rof")`, as `method=` is xarray's own keyword.
         calibrate: Measure the variance on held-out climate models. False is the paper's method,
             whose intervals are too short on real climate noise.
         multipliers: The models' variance over the observations': `"estimate"`, a number, a pair
@@ -106,7 +110,7 @@ def fit_problem(
     methods, methods_listed = options_by_method(keywords)
     if by_model not in (True, False):
         raise invalid("by_model", by_model, "True or False")
-    cases = Cases(problem, region, period)
+    cases = Cases(problem, region, period, forcings)
     load(cases, methods[0], progress)
     messages = [*warnings_of(cases.problem), *overlaps(cases)]
     if by_model and (incomplete := cases.split_by_model()):
@@ -126,7 +130,7 @@ def fit_problem(
         warn(message)
     attrs = fits.attributes("result", None if earlier is None else "reused")
     attrs |= {"warnings": to_json(messages), "years_per_mean": cases.years_per_mean}
-    return result_dataset(rows, cases, fits, attrs)
+    return with_estimator(result_dataset(rows, cases, fits, attrs))
 
 
 def fit_case(case: Case, methods: Sequence[Options]) -> list[Fit]:

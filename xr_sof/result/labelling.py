@@ -15,9 +15,19 @@ from xr_sof.cf.runs import SYNTHETIC_KEY
 from xr_sof.core.options import Multipliers, Options
 from xr_sof.formats import stamp, to_json
 from xr_sof.problem.cutting import Cases
-from xr_sof.problem.run_record import runs_of
+from xr_sof.problem.run_record import models_of, runs_of
 
-_INHERITED = ("reduction", "variable", "source", "dropped_period", SYNTHETIC_KEY)
+_INHERITED = (
+    "reduction",
+    "variable",
+    "source",
+    "dropped_period",
+    SYNTHETIC_KEY,
+    "long_name",
+    "region_outlines",
+    "features",
+    "years_per_mean",
+)
 
 
 class Fits:
@@ -67,6 +77,8 @@ class Fits:
             "n_forcings": len(self._cases.forcings),
             "options": to_json(record),
             "runs_used": to_json(used),
+            "models_used": to_json(models_of(self._cases)),
+            "variable_units": str(self._cases.problem.variables["obs"].attrs.get("units", "")),
             "runs_left_out": to_json(left_out),
             **{key: given[key] for key in _INHERITED if key in given},
         }
@@ -75,3 +87,10 @@ class Fits:
 def place(where: dict[str, str], dims: Sequence[str]) -> str:
     """A prefix for a message about one of several fits."""
     return f"[{', '.join(where[dim] for dim in dims)}] " if dims else ""
+
+
+def with_estimator(ds: xr.Dataset) -> xr.Dataset:
+    """`.sel(method=...)` is xarray's own keyword, so the methods' labels get a second name."""
+    if "method" not in ds.dims:
+        return ds
+    return ds.assign_coords(estimator=("method", ds["method"].values)).set_xindex("estimator")

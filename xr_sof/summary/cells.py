@@ -11,6 +11,7 @@ from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
+from xr_sof.summary.subject import region_names
 
 
 def aligned(table: pd.DataFrame) -> list[str]:
@@ -19,10 +20,15 @@ def aligned(table: pd.DataFrame) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells.tolist()]
 
 
-def label_cells(table: pd.DataFrame) -> pd.DataFrame:
-    return words.with_capitals(
-        table[[dim for dim in (*CASE_DIMS, "target", "forcing") if dim in table]]
-    )
+def label_cells(table: pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:
+    cells = words.with_capitals(table[[d for d in (*CASE_DIMS, "target", "forcing") if d in table]])
+    if "region" in cells:
+        names = region_names(ds)
+        cells["region"] = [f"{names[r]} ({r})" if r in names else r for r in cells["region"]]
+    if "period" in cells and "last_year" in table:
+        spans = table[["period", *tables.YEARS]].to_numpy()
+        cells["period"] = [words.span_text(name, first, last, " ") for name, first, last in spans]
+    return cells
 
 
 def _intervals(table: pd.DataFrame, form: str) -> list[str]:
@@ -35,7 +41,7 @@ def _range(values: pd.Series, form: str) -> str:
 
 def result_cells(result: xr.Dataset) -> pd.DataFrame:
     table = tables.result_table(result)
-    cells = label_cells(table).assign(beta=table["beta"].map("{: .2f}".format))
+    cells = label_cells(table, result).assign(beta=table["beta"].map("{: .2f}".format))
     cells[f"{words.level_text(result)} interval"] = _intervals(table, " .2f")
     if "chosen_method" in table:
         cells["chosen"] = table["chosen_method"].str.upper()
@@ -44,7 +50,7 @@ def result_cells(result: xr.Dataset) -> pd.DataFrame:
 
 def change_cells(change: xr.Dataset) -> pd.DataFrame:
     table, units = change_table(change), change["change"].attrs["units"]
-    cells = label_cells(table)
+    cells = label_cells(table, change)
     form = f" {words.change_format(table)}"
     cells[f"change ({units})" if units else "change"] = [format(v, form) for v in table["change"]]
     cells[f"{words.level_text(change)} interval"] = _intervals(table, form)
@@ -56,8 +62,6 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
 
 def facts(result: xr.Dataset) -> str:
     table, parts = tables.result_table(result), []
-    if "last_year" in table:
-        parts.append(f"{table['first_year'].min()}-{table['last_year'].max()}")
     parts.append(f"{_range(table['n_features'], 'd')} features")
     has_spikes = tables.tidy(result, ["ridge"])["ridge"].isna()
     if has_spikes.any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import json
 import textwrap
 
@@ -15,6 +16,8 @@ from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import tables
 from xr_sof.summary import words
 from xr_sof.summary.cells import aligned, change_cells, facts, result_cells
+from xr_sof.summary.problems import describe_problem
+from xr_sof.summary.subject import Subject
 from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
 
 UNCALIBRATED = (
@@ -24,15 +27,32 @@ UNCALIBRATED = (
 
 
 class _Text(str):
-    """Shows without quotes at a prompt and in a notebook."""
+    """Shows without quotes at a prompt, and as a table in a notebook."""
+
+    page = ""
+
+    @classmethod
+    def of(cls, heading: list[str], table: pd.DataFrame, notes: list[str]) -> _Text:
+        lines = [*heading, "", *aligned(table), "", *(textwrap.fill(note, 100) for note in notes)]
+        text = cls("\n".join(lines))
+        title, *about = map(html.escape, heading)
+        text.page = f"<p><b>{'<br>'.join([f'{title}</b>', *about])}</p>"
+        text.page += table.to_html(index=False, border=0, justify="left")
+        text.page += "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
+        return text
 
     def __repr__(self) -> str:
         return str(self)
 
+    def _repr_html_(self) -> str:
+        return f'<div class="tex2jax_ignore mathjax_ignore">{self.page}</div>'
+
 
 @known_keywords
 def summarise(ds: xr.Dataset) -> str:
-    """A result, an attributable change or a validation as a table, with verdicts in words.
+    """A problem, a result, a change or a validation as a table, with verdicts in words.
+
+    It is a str, which a notebook shows as an HTML table.
 
     Examples:
         >>> result = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"]).sof.fit()
@@ -40,18 +60,20 @@ def summarise(ds: xr.Dataset) -> str:
         Scaling factors...
     """
     describe = {"result": _result, "change": _change, "validation": _validation}
-    title, table, notes = describe[kind_of(ds, *describe)](ds)
+    kind = kind_of(ds, "problem", *describe)
+    subject = list(filter(None, [Subject.of(ds).text(units=True)]))
+    if kind == "problem":
+        return _Text.of(
+            [f"Reduced problem{words.synthetic_text(ds)}", *subject], *describe_problem(ds)
+        )
+    title, table, notes = describe[kind](ds)
     same = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() == 1]
-    about = [
-        *(table[dim].iloc[0] for dim in same),
-        words.calibration_text(ds),
-        words.multiplier_text(ds),
-    ]
+    how = [table[dim].iloc[0] for dim in same if dim != "region"]
+    how += [words.calibration_text(ds), words.multiplier_text(ds)]
     if left_out := json.loads(ds.attrs["runs_left_out"]):
         notes.append(f"Left out: {brief(left_out)}. The attribute runs_left_out lists them.")
-    lines = [f"{title}{words.synthetic_text(ds)}: {', '.join(about)}", ""]
-    lines += [*aligned(table.drop(columns=same)), ""]
-    return _Text("\n".join(lines + [textwrap.fill(note, 100) for note in notes]))
+    heading = [f"{title}{words.synthetic_text(ds)}: {', '.join(how)}", *subject]
+    return _Text.of(heading, table.drop(columns=same), notes)
 
 
 def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:

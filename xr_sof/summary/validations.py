@@ -29,7 +29,7 @@ def validation_table(scores: xr.Dataset) -> pd.DataFrame:
 
 def validation_cells(scores: xr.Dataset) -> pd.DataFrame:
     table = validation_table(scores)
-    cells = label_cells(table)
+    cells = label_cells(table, scores)
     pairs = table[["coverage", "coverage_error"]].to_numpy() * 100
     cells["coverage"] = [f"{share:.0f}% +- {error:.0f}" for share, error in pairs]
     for name in _SCORES[test_of(scores)]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 
 from xr_sof.attribution.uncertainty import check_choices
@@ -15,7 +16,7 @@ from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.run_record import warnings_of
 from xr_sof.reduce.options import Combination, Periods
-from xr_sof.result.labelling import Fits
+from xr_sof.result.labelling import Fits, with_estimator
 from xr_sof.validation.noise import held_out_noise
 from xr_sof.validation.responses import Question, held_out_responses
 
@@ -35,6 +36,7 @@ def validate(
     sums: Combination | None = None,
     area: str = "observed",
     uncertainty: str = "all",
+    forcings: Sequence[str] | None = None,
     region: str | Sequence[str] | None = None,
     period: Periods | None = None,
     method: str | Sequence[str] = "sof",
@@ -63,7 +65,7 @@ def validate(
         seed: For the fingerprints' noise, in `"noise"`.
         repeats: Trials per block in `"noise"`, each with new noise in the fingerprints.
         reference: This and the options up to `uncertainty` are those of `attributable_change`.
-        region: This and the options up to `progress` are those of `fit_problem`.
+        forcings: This and the options up to `progress` are those of `fit_problem`.
         progress: Show progress bars.
 
     Returns:
@@ -91,7 +93,7 @@ def validate(
         raise OptionError(
             "Years, sums, area and uncertainty concern a change. Pass test='responses'."
         )
-    cases = Cases(problem, region, period)
+    cases = Cases(problem, region, period, forcings)
     load(cases, methods[0], progress)
     fits = Fits(cases, methods, methods_listed)
     if test == "noise":
@@ -99,4 +101,9 @@ def validate(
     else:
         scores = held_out_responses(cases, fits, methods, question, progress)
     attrs = fits.attributes("validation") | {"test": test, "seed": seed, "repeats": repeats}
-    return scores.assign_attrs(attrs, warnings=to_json(warnings_of(cases.problem)))
+    if cases.years is not None:
+        spans = np.array([case.span() for case in cases] * len(methods))
+        scores = scores.assign(
+            first_year=fits.variable(spans[:, 0], []), last_year=fits.variable(spans[:, 1], [])
+        )
+    return with_estimator(scores).assign_attrs(attrs, warnings=to_json(warnings_of(cases.problem)))

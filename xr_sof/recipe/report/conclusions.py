@@ -2,98 +2,83 @@
 
 from __future__ import annotations
 
-import calendar
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.tables import change_table
+from xr_sof.attribution.tables import OBSERVED, change_table
 from xr_sof.errors import listing
 from xr_sof.recipe.outcome import Outcome, leading
-from xr_sof.reduce.regions import PAPER_REGIONS
 from xr_sof.result import tables
 from xr_sof.summary import words
-
-_FORCINGS = {
-    "ANT": "Human influence (ANT)",
-    "NAT": "Natural forcing (NAT)",
-    "GHG": "Greenhouse-gas forcing (GHG)",
-    "AER": "Aerosol forcing (AER)",
-}
+from xr_sof.summary.subject import forcing_name
 
 
-def conclusions(outcome: Outcome) -> list[tuple[str, list[str]]]:
-    """For each leading fit, what it is and a sentence or two per forcing."""
-    findings = []
-    for name in leading(outcome.results):
-        whole = outcome.results[name]
-        for method in np.atleast_1d(whole["method"].values):
-            pick = {"method": method} if "method" in whole.dims else {}
-            result = whole.sel(pick)
-            about = (
-                f"{' + '.join(result['forcing'].values)}, by {words.calibration_text(result)} "
-                f"{method.upper()} with {words.multiplier_text(result)} and "
-                f"{words.level_text(result)} intervals"
-            )
-            by_forcing = tables.result_table(result).groupby("forcing", sort=False)
-            sentences = [_detection(str(forcing), rows) for forcing, rows in by_forcing]
-            if name in outcome.changes:
-                sentences = _changes(outcome.changes[name].sel(pick)) + sentences
-            findings.append((about, sentences))
-    return findings
+def answer(outcome: Outcome) -> str:
+    """One sentence, of the first leading fit and its human or else its first forcing."""
+    name = leading(outcome.results)[0]
+    result = outcome.results[name].isel(method=0, missing_dims="ignore")
+    if name in outcome.changes:
+        change = outcome.changes[name].isel(method=0, target=0, missing_dims="ignore")
+        table = change_table(change)
+        if tables.fit_labels(table).nunique() == 1:
+            return _share(change, table.set_index("forcing"))
+    table = tables.result_table(result)
+    forcing = "ANT" if "ANT" in set(table["forcing"]) else table["forcing"].iloc[0]
+    return _detection(forcing, table[table["forcing"] == forcing])
 
 
-def subject(outcome: Outcome) -> str:
-    """What was analysed, as far as the problem records it."""
-    attrs, results = outcome.problem.attrs, list(outcome.results.values())
-    reduction, inputs = (json.loads(attrs.get(key, "{}")) for key in ("reduction", "inputs"))
-    parts = {"Variable": attrs.get("variable")}
-    if "region" in outcome.problem.coords:
-        names = _region_names(outcome.problem)
-        regions = np.atleast_1d(outcome.problem["region"].values)
-        heading = "Regions" if len(regions) > 1 else "Region"
-        parts[heading] = listing((names.get(r, r) for r in regions), 50)
-    if results and "last_year" in results[0]:
-        spans = tables.tidy(results[0], []).to_dict("records")
-        texts = [
-            words.span_text(row.get("period", ""), row["first_year"], row["last_year"], " ")
-            for row in spans
-        ]
-        parts["Years"] = listing(dict.fromkeys(texts), 50)
-    if reduction.get("months"):
-        parts["Months"] = listing(calendar.month_name[month] for month in reduction["months"])
-    if reduction.get("baseline"):
-        parts["Baseline"] = "{}-{}".format(*reduction["baseline"])
-    if files := inputs.get("the observations", {}).get("assets"):
-        parts["Observations"] = Path(files[0]).name
-    if results and (used := json.loads(results[0].attrs["runs_used"])):
-        parts["Runs"] = listing(f"{len(names)} {ensemble}" for ensemble, names in used.items())
-    return " ".join(f"{name}: {text}." for name, text in parts.items() if text)
+def _share(change: xr.Dataset, rows: pd.DataFrame) -> str:
+    forcing = "ANT" if "ANT" in rows.index else rows.index[0]
+    own, units = rows.loc[forcing], change["change"].attrs["units"]
+    form = words.change_format(rows.reset_index())
+    years = " ".join(filter(None, [own.get("target"), change.attrs["quantity"]]))
+    observed = f"{rows.loc[OBSERVED, 'change']:{form}} {units}".strip()
+    subject = f"For {years}, the observed change is {observed}."
+    if np.isinf(own["upper"]):
+        return f"{subject} The data do not constrain the part due to {_lowered(forcing)}."
+    amount = f"{own['change']:{form}} {units}".strip()
+    interval = words.interval_text(own["lower"], own["upper"], form)
+    return (
+        f"{subject} The change due to {_lowered(forcing)} is {amount} "
+        f"({words.level_text(change)} interval {interval})."
+    )
 
 
-def _region_names(problem: xr.Dataset) -> dict[str, str]:
-    """The paper's regions in full. A user's own region may share an abbreviation with one."""
-    import shapely
+def _lowered(forcing: str) -> str:
+    name = forcing_name(forcing)
+    return name if name == forcing else name[0].lower() + name[1:]
 
-    outlines = json.loads(problem.attrs.get("region_outlines", "{}"))
-    return {
-        short: f"{name} ({short})"
-        for short, (name, bounds, _) in PAPER_REGIONS.items()
-        if short in outlines and shapely.from_wkt(outlines[short]).equals(shapely.box(*bounds))
-    }
+
+def detections(result: xr.Dataset) -> list[str]:
+    """A sentence or two for each forcing, of the first method."""
+    table = tables.result_table(result.isel(method=0, missing_dims="ignore"))
+    return [
+        _detection(str(forcing), rows) for forcing, rows in table.groupby("forcing", sort=False)
+    ]
+
+
+def residual_check(result: xr.Dataset) -> str:
+    table, parts = tables.result_table(result), []
+    for test, what in (("p_shape", "pattern"), ("p_level", "size")):
+        if table[test].notna().any():
+            low, high = table[test].min(), table[test].max()
+            value = f"= {low:.2g}" if low == high else f"from {low:.2g} to {high:.2g}"
+            verdict = "fails" if high <= 0.05 else "fails in some fits" if low <= 0.05 else "passes"
+            parts.append(f"the test of the residual's {what} {verdict} (p {value})")
+    return (words.joined(parts) or "there is no residual test for these options") + "."
 
 
 def _detection(forcing: str, rows: pd.DataFrame) -> str:
-    name = _FORCINGS.get(forcing, forcing)
+    name = forcing_name(forcing)
     if len(rows) == 1:
         row = rows.iloc[0]
         interval = words.interval_text(row["lower"], row["upper"])
-        return f"{name} is {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
+        return f"{name}: {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
     places, detected = tables.fit_labels(rows), rows["detected"]
-    kind = " and ".join(d for d in ("region", "period") if d in rows and rows[d].nunique() > 1)
+    kind = " and ".join(
+        d for d in ("region", "period", "model") if d in rows and rows[d].nunique() > 1
+    )
 
     def among(which: pd.Series) -> str:
         if which.all():
@@ -102,7 +87,7 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
             return f"every {kind} but {listing(places[~which], 50)}"
         return f"{listing(places[which], 50)} only"
 
-    parts = [f"{name} is detected in {among(detected) if detected.any() else f'no {kind}'}."]
+    parts = [f"{name}: detected in {among(detected) if detected.any() else f'no {kind}'}."]
     for which, text in (
         (rows["consistent"], "Its size agrees with the models in {}."),
         (rows["lower"] > 1, "It is stronger than in the models in {}."),
@@ -113,20 +98,3 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
         if which.any():
             parts.append(text.format(among(which)))
     return " ".join(parts)
-
-
-def _changes(change: xr.Dataset) -> list[str]:
-    table, units = change_table(change), change["change"].attrs["units"]
-    form, sentences = words.change_format(table), []
-    for place, rows in table.groupby(tables.fit_labels(table), sort=False):
-        *parts, observed = rows.to_dict("records")
-        shares = [
-            f"{_FORCINGS.get(part['forcing'], part['forcing'])}: {part['change']:{form}} {units} "
-            f"({words.interval_text(part['lower'], part['upper'], form)})."
-            for part in parts
-        ]
-        sentences.append(
-            f"{f'{place}: ' if place else ''}The observed change, {change.attrs['quantity']}, is "
-            f"{observed['change']:{form}} {units}. {' '.join(shares)}"
-        )
-    return sentences

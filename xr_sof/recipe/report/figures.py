@@ -6,98 +6,146 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from types import SimpleNamespace
+from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from xr_sof import plots
-from xr_sof.recipe.outcome import leading
+from xr_sof.recipe.outcome import Outcome, leading
 
-Named = dict[str, xr.Dataset]
+WIDE, NARROW = 8.0, 4.0  # inches: a page, and a phone or one column
+_FIRST = {"method": 0, "region": 0, "period": -1, "target": 0}  # the fit that a lone panel shows
 
 
-def figures(
-    problem: xr.Dataset, results: Named, changes: Named, labels: dict[str, str]
-) -> Iterator[tuple[str, str, Figure]]:
-    """(file name, caption, figure)"""
-    lead = results[leading(results)[0]]
-    order = dict.fromkeys([*leading(results), *results])
-    for number, group in enumerate(_by_forcings({name: results[name] for name in order}), 1):
-        suffix = f"_{number}" if number > 1 else ""
-        if own := {labels[name]: changes[name] for name in group if name in changes}:
-            panel = partial(plots.attributable_change, own)
-            caption = "The change that each forcing accounts for, beside the observed change."
-            yield f"attributable_change{suffix}", caption, _figure([panel], 3.6)
-        draw = plots.retrospective if "period" in lead.dims else plots.scaling_factors
-        named = {labels[name]: results[name] for name in group}
-        panels = [
-            partial(
-                draw,
-                {label: ds.sel({"forcing": [forcing], **region}) for label, ds in named.items()},
+class Planned(NamedTuple):
+    name: str
+    caption: str
+    panels: Sequence[Callable]
+    height: float = 3.6  # of a wide panel
+    is_check: bool = False
+
+    def draw(self, width: float) -> Figure:
+        height = self.height + (1.5 if width == NARROW else 0)  # the legend goes below
+        figure = Figure(figsize=(width, height * len(self.panels)), layout="constrained")
+        for panel, (ax,) in zip(
+            self.panels, figure.subplots(len(self.panels), squeeze=False), strict=True
+        ):
+            panel(ax=ax)
+        return figure
+
+
+def figures(outcome: Outcome) -> Iterator[Planned]:
+    """The main one comes first."""
+    order = list(dict.fromkeys([*leading(outcome.results), *outcome.results]))
+    pooled = [name for name in order if "model" not in outcome.results[name].dims]
+    yield from _estimates(outcome, pooled)
+    yield from _of_the_leading_fit(outcome, order[0])
+    for name in order:
+        if name not in pooled:
+            own = _first(outcome.results[name])
+            alike = [
+                outcome.results[n]
+                for n in pooled
+                if outcome.results[n]["forcing"].equals(outcome.results[name]["forcing"])
+            ]
+            panel = partial(plots.by_model, own, _first(alike[0]) if alike else None)
+            yield Planned(
+                f"by_model_{name}",
+                "Scaling factors from each model's own fingerprints.",
+                [panel],
+                4.2,
             )
-            for region in _each(lead, "region", when="period")
-            for forcing in results[group[0]]["forcing"].values
-        ]
-        if not {"region", "period"} & set(lead.dims):
-            panels = [partial(draw, named)]
-        caption = "Scaling factors. Above 0 means detected; 1 is the simulated response."
-        yield f"scaling_factors{suffix}", caption, _figure(panels)
+    yield from _checks(outcome, pooled or order)
 
+
+def _first(ds: xr.Dataset, *kept: str) -> xr.Dataset:
+    return ds.isel(
+        {dim: place for dim, place in _FIRST.items() if dim not in kept}, missing_dims="ignore"
+    )
+
+
+def _estimates(outcome: Outcome, names: list[str]) -> Iterator[Planned]:
+    groups: dict[tuple, list[str]] = {}
+    for name in names:
+        result = outcome.results[name]
+        groups.setdefault((result.attrs["calibrate"], *result["forcing"].values), []).append(name)
+    for number, group in enumerate(groups.values(), 1):
+        suffix, lead = f"_{number}" if number > 1 else "", outcome.results[group[0]]
+        if group[0] in outcome.changes:
+            change = _first(outcome.changes[group[0]], "region")
+            caption = "The change that each forcing accounts for, beside the observed change."
+            yield Planned(
+                f"attributable_change{suffix}",
+                caption,
+                [partial(plots.attributable_change, change)],
+            )
+        draw = plots.retrospective if "period" in lead.dims else plots.scaling_factors
+        named = {outcome.labels[name]: outcome.results[name] for name in group}
+        selections: list[dict[str, object]] = [{}]
+        if "region" in lead.dims and "period" in lead.dims:
+            selections = [{"region": region} for region in lead["region"].values]
+        elif sum(ds["beta"].size for ds in named.values()) > 32:
+            selections = [{"forcing": [forcing]} for forcing in lead["forcing"].values]
+        panels = [
+            partial(draw, {label: ds.sel(own) for label, ds in named.items()}) for own in selections
+        ]
+        caption = "Scaling factors. Above 0 means detected; 1 is the simulated response."
+        yield Planned(f"scaling_factors{suffix}", caption, panels, 3.4)
+
+
+def _of_the_leading_fit(outcome: Outcome, name: str) -> Iterator[Planned]:
+    lead = outcome.results[name].isel(model=0, missing_dims="ignore")
+    one, is_bounded = _first(lead), bool(np.isfinite(_first(lead)["upper"]).all())
+    if "obs_mean" in one and is_bounded:
+        caption = "The observations against the scaled responses and their sum."
+        yield Planned("time_series", caption, [partial(plots.time_series, one)])
+    if name in outcome.changes and is_bounded:
+        change = _first(outcome.changes[name].isel(model=0, missing_dims="ignore"))
+        caption = "The parts of the uncertainty, which add in squares."
+        yield Planned("uncertainty", caption, [partial(plots.uncertainty, change)], 3.2)
+    if one.sizes["forcing"] > 1 and is_bounded:
+        caption = "Where two scaling factors lie together."
+        yield Planned("joint_region", caption, [partial(plots.joint_region, one)])
+    outlines = json.loads(lead.attrs.get("region_outlines", "{}"))
+    if lead.sizes.get("region", 1) > 1:
+        caption = "The scaling factor by region. Hatching marks an interval that holds 0."
+        yield Planned("map", caption, [partial(plots.result_map, _first(lead, "region"))], 4.0)
+    elif outlines and list(outlines) != ["GL"]:
+        import shapely
+
+        regions = [
+            SimpleNamespace(abbrev=n, polygon=shapely.from_wkt(wkt)) for n, wkt in outlines.items()
+        ]
+        yield Planned("regions", "The region.", [partial(plots.region_map, regions)])
+
+
+def _checks(outcome: Outcome, names: list[str]) -> Iterator[Planned]:
+    check = partial(Planned, is_check=True)
+    for name, scores in outcome.validations.get("responses", {}).items():
+        caption = (
+            f"The true and the claimed error with each model held out: {outcome.labels[name]}."
+        )
+        yield check(
+            f"model_errors_{name}", caption, [partial(plots.model_errors, _first(scores))], 4.2
+        )
+    one = _first(outcome.results[names[0]].isel(model=0, missing_dims="ignore"))
+    if "obs_mean" in one:
+        problem = outcome.problem.isel(window=-1, missing_dims="ignore")
+        if "region" in outcome.results[names[0]].dims:
+            problem = problem.isel(region=0)
+        caption = "The data before scaling. Bands hold 95% of single runs or blocks."
+        yield check("data", caption, [partial(plots.data, problem)])
+    caption = "The fit's standardised residuals, and the control runs' leading eigenvalues."
+    yield check(
+        "diagnostics", caption, [partial(plots.residuals, one), partial(plots.spectrum, one)], 3.0
+    )
     estimated = {
-        labels[name]: results[name].isel(method=0, missing_dims="ignore")
-        for name in order
-        if json.loads(results[name].attrs["options"])["multipliers"] == "estimate"
+        outcome.labels[name]: _first(outcome.results[name], "region")
+        for name in names
+        if json.loads(outcome.results[name].attrs["options"])["multipliers"] == "estimate"
     }
     if estimated:
-        panels = [
-            partial(plots.multipliers, {label: ds.sel(region) for label, ds in estimated.items()})
-            for region in _each(lead, "region", when="period")
-        ]
         caption = "Estimated multipliers. Above 1, the models vary more than the observations."
-        yield "multipliers", caption, _figure(panels)
-
-    # Diagnostics show the first method and region, over the last period.
-    one = lead.isel({"method": 0, "region": 0, "period": -1}, missing_dims="ignore")
-    if "obs_mean" in one:
-        shown = problem.isel(region=0, window=-1, missing_dims="ignore")
-        caption = "Observed and simulated area means. Bands hold 95% of single runs or blocks."
-        yield "data", caption, _figure([partial(plots.data, shown)], 3.6)
-    caption = "The control runs' leading eigenvalues, and the fit's standardised residuals."
-    yield (
-        "diagnostics",
-        caption,
-        _figure([partial(plots.spectrum, one), partial(plots.residuals, one)]),
-    )
-    if regions := _regions(problem):
-        yield "regions", "The regions.", _figure([partial(plots.region_map, regions)], 4.2)
-
-
-def _by_forcings(results: Named) -> list[list[str]]:
-    groups: dict[frozenset, list[str]] = {}
-    for name, result in results.items():
-        groups.setdefault(frozenset(result["forcing"].values), []).append(name)
-    return list(groups.values())
-
-
-def _each(result: xr.Dataset, dim: str, *, when: str) -> list[dict[str, str]]:
-    """A selection per label of `dim` if the result also has `when`; a panel shows only one."""
-    if dim in result.dims and when in result.dims:
-        return [{dim: label} for label in result[dim].values]
-    return [{}]
-
-
-def _regions(problem: xr.Dataset) -> list[SimpleNamespace]:
-    import shapely
-
-    outlines = json.loads(problem.attrs.get("region_outlines", "{}"))
-    names = [name for name in outlines if name in problem["region"].values]
-    if names == ["GL"]:
-        return []
-    return [SimpleNamespace(abbrev=n, polygon=shapely.from_wkt(outlines[n])) for n in names]
-
-
-def _figure(panels: Sequence[Callable], height: float = 3.0) -> Figure:
-    figure = Figure(figsize=(9.5, height * len(panels)), layout="constrained")
-    for panel, (ax,) in zip(panels, figure.subplots(len(panels), squeeze=False), strict=True):
-        panel(ax=ax)
-    return figure
+        yield check("multipliers", caption, [partial(plots.multipliers, estimated)], 3.2)

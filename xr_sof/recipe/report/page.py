@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import json
 import os
 from datetime import UTC, datetime
 from importlib.resources import files
@@ -10,28 +11,39 @@ from pathlib import Path
 
 import jinja2
 import pandas as pd
+import xarray as xr
 
 from xr_sof import summary
 from xr_sof.errors import explain
 from xr_sof.files import atomic
+from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.recipe import provenance
-from xr_sof.recipe.outcome import leading
-from xr_sof.recipe.report.conclusions import conclusions, subject
+from xr_sof.recipe.outcome import Outcome, leading
+from xr_sof.recipe.report import conclusions
+from xr_sof.recipe.report.methods import methods_text
 from xr_sof.recipe.schema import Documentation
 from xr_sof.recipe.tasks import Task
+from xr_sof.reduce.screening import CONTROL
 from xr_sof.result import tables
 from xr_sof.summary import words
-from xr_sof.summary.validations import validation_cells
+from xr_sof.summary.problems import model_cells
+from xr_sof.summary.subject import Subject
+from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
 
 
-def write_report(documentation: Documentation, tasks: list[Task], path: Path) -> None:
+def write_report(
+    documentation: Documentation, tasks: list[Task], path: Path, notice: str = ""
+) -> None:
+    """`notice` goes at the top, after the word that the data are synthetic."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     results = [r for task in tasks if task.outcome for r in task.outcome.results.values()]
     page = template.render(
         documentation=documentation,
         sections=[_section(task, path.parent, tasks) for task in tasks],
         synthetic=any(map(words.synthetic_text, results)),
+        notice=notice,
         uncalibrated=not all(result.attrs["calibrate"] for result in results),
         software=provenance.software(),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
@@ -52,51 +64,103 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
     outcome = task.outcome
     if outcome is None:
         return section
+    section["files"] = [Path(os.path.relpath(file, folder)).as_posix() for file in outcome.captions]
+    if not outcome.results:
+        return section
     lead, left_out = leading(outcome.results), provenance.left_out(outcome)
-    cautions = []
-    for name in lead:
-        which = f"In the fit “{outcome.labels[name]}”: " if len(lead) > 1 else ""
-        cautions += [which + note for note in tables.cautions(outcome.results[name])]
-    # Warnings about the data qualify the conclusions as much as those of the leading fits do.
-    of_fits = {note for result in outcome.results.values() for note in tables.cautions(result)}
-    cautions += [w for w in task.warnings if w not in of_fits and not w.startswith("Left out")]
-    if left_out:
-        cautions.append(f"Left out: {summary.brief(left_out)}.")
-    fits = []
-    for name in dict.fromkeys([*lead, *outcome.results]):
-        result = outcome.results[name]
-        cells = [summary.change_cells(outcome.changes[name])] if name in outcome.changes else []
-        cells += [
-            validation_cells(own[name]) for own in outcome.validations.values() if name in own
-        ]
-        about = words.calibration_text(result), words.multiplier_text(result)
-        fits.append(
-            {
-                "title": ", ".join(dict.fromkeys([outcome.labels[name], *about])),
-                "leads": name in lead,
-                "tables": [_table(table) for table in (*cells, summary.result_cells(result))],
-                "notes": [
-                    summary.facts(result),
-                    *tables.cautions(result),
-                    *words.scope_text(outcome.changes.get(name, result)),
-                ],
-            }
-        )
+    first, fits = (
+        outcome.results[lead[0]],
+        [_fit(outcome, name) for name in dict.fromkeys([*lead, *outcome.results])],
+    )
     return section | {
-        "subject": subject(outcome),
-        "conclusions": conclusions(outcome),
-        "cautions": list(dict.fromkeys(cautions)),
+        "answer": conclusions.answer(outcome),
+        "subject": Subject.of(first).text(units=True),
+        "table": _table(_headline(outcome, lead[0])),
+        "leading": fits[: len(lead)],
         "fits": fits,
-        "figures": [
-            (base64.b64encode(file.read_bytes()).decode(), caption)
-            for file, caption in outcome.captions.items()
-            if file.suffix == ".png"
-        ],
-        "files": [Path(os.path.relpath(file, folder)).as_posix() for file in outcome.captions],
+        "cautions": _cautions(task, outcome, lead),
+        "pictures": [picture for picture in outcome.pictures if not picture.is_check],
+        "check_pictures": [picture for picture in outcome.pictures if picture.is_check],
+        "left_out_text": summary.brief(left_out),
         "left_out": _table(pd.DataFrame(left_out).fillna("")) if left_out else None,
         "source": outcome.problem.attrs.get("source"),
     }
 
 
+def _headline(outcome: Outcome, name: str) -> pd.DataFrame:
+    if name in outcome.changes and "region" not in outcome.changes[name].dims:
+        cells = summary.change_cells(outcome.changes[name])
+        return cells.drop(columns=[column for column in cells if column.startswith("sd ")])
+    return summary.result_cells(outcome.results[name])
+
+
+def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
+    """Those of the leading fits, and about the data, which qualify the answer as much."""
+
+    def notes(name: str) -> list[str]:
+        if name in outcome.changes:
+            return json.loads(outcome.changes[name].attrs["warnings"])
+        return tables.cautions(outcome.results[name])
+
+    cautions = []
+    for name in lead:
+        for note in notes(name):
+            is_general = all(note in notes(other) for other in lead)
+            cautions.append(note if is_general else f"In the fit “{outcome.labels[name]}”: {note}")
+    of_fits = {note for name in outcome.results for note in notes(name)}
+    cautions += [w for w in task.warnings if w not in of_fits and not w.startswith("Left out")]
+    return list(dict.fromkeys(cautions))
+
+
+def _fit(outcome: Outcome, name: str) -> dict[str, object]:
+    result, change = outcome.results[name], outcome.changes.get(name)
+    about = [outcome.labels[name], *words.with_capitals(tables.tidy(result, []))["method"].unique()]
+    about += [words.calibration_text(result), words.multiplier_text(result)]
+    counts = json.loads(result.attrs["models_used"])
+    runs = [
+        f"{sum(own.values())} {ensemble}" for ensemble, own in counts.items() if ensemble != CONTROL
+    ]
+    paragraph, references = methods_text(outcome, name)
+    cells = [
+        summary.result_cells(result),
+        *([] if change is None else [summary.change_cells(change)]),
+    ]
+    return {
+        "label": outcome.labels[name],
+        "title": ", ".join(dict.fromkeys(about)),
+        "quantity": change is not None and change.attrs["quantity"] + words.area_text(change),
+        "tables": [_table(own) for own in cells],
+        "detections": conclusions.detections(result),
+        "notes": [summary.facts(result), *tables.cautions(result)],
+        "scope": words.scope_text(result if change is None else change)[0],
+        "residual": conclusions.residual_check(result),
+        "validations": [
+            _validation(own[name]) for own in outcome.validations.values() if name in own
+        ],
+        "runs": f"Runs: {words.joined(runs)}." if runs else "",
+        "models": _table(model_cells(counts)) if counts else None,
+        "control_models": sorted(counts.get(CONTROL, ()), key=str.lower),
+        "methods": paragraph,
+        "references": references,
+    }
+
+
+def _validation(scores: xr.Dataset) -> dict[str, object]:
+    percents = [
+        f"{100 * float(end):.0f}" for end in (scores["coverage"].min(), scores["coverage"].max())
+    ]
+    return {
+        "what": "forced runs" if "true_error" in scores else "control runs",
+        "coverage": " to ".join(dict.fromkeys(percents)),
+        "title": validation_title(scores),
+        "table": _table(validation_cells(scores)),
+        "notes": validation_notes(scores),
+    }
+
+
 def _table(cells: pd.DataFrame) -> dict[str, object]:
+    """Without the labels that every row shares, which the text around it gives."""
+    cells = cells.drop(
+        columns=[d for d in CASE_DIMS if d in cells and cells[d].nunique() == 1 and d != "model"]
+    )
     return {"header": list(cells.columns), "rows": cells.to_numpy(str).tolist()}

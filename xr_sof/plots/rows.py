@@ -1,0 +1,82 @@
+"""Several results as one table, and what belongs in a title and what in a legend."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from xr_sof.errors import OptionError, listing
+from xr_sof.formats import kind_of
+from xr_sof.plots.style import heading
+from xr_sof.result.tables import YEARS
+from xr_sof.summary import words
+
+Results = xr.Dataset | Mapping[str, xr.Dataset]
+KEYS = ("forcing", "region", "period", "target", "model", "method", "fit")
+
+
+class Rows(NamedTuple):
+    table: pd.DataFrame
+    datasets: list[xr.Dataset]
+    shared: dict[str, str]  # the traits that all have in common; the others are in `fit`
+
+    @classmethod
+    def of(
+        cls, results: Results, kind: str, tabulate: Callable[[xr.Dataset], pd.DataFrame]
+    ) -> Rows:
+        named = {"": results} if isinstance(results, xr.Dataset) else results
+        if not (isinstance(named, Mapping) and named):
+            raise OptionError(f"Pass a {kind}, or a dict of them by label.")
+        for ds in named.values():
+            kind_of(ds, kind)
+        units = {ds["change"].attrs["units"] for ds in named.values() if kind == "change"}
+        if len(units) > 1:
+            raise OptionError(
+                f"Changes in {listing(sorted(units))} cannot share an axis. Draw each."
+            )
+        traits = pd.DataFrame(
+            {
+                "quantity": ds.attrs.get("quantity", "") + words.area_text(ds),
+                "calibration": words.calibration_text(ds),
+                "level": words.level_text(ds),
+                "data": "synthetic data" if words.synthetic_text(ds) else "",
+            }
+            for ds in named.values()
+        )
+        differs, parts = traits.nunique() > 1, []
+        for (label, ds), own in zip(named.items(), traits.loc[:, differs].to_numpy(), strict=True):
+            notes = dict.fromkeys(filter(None, [str(label), *own]))
+            parts.append(_with_years(tabulate(ds)).assign(fit=", ".join(notes)))
+        table = words.with_capitals(pd.concat(parts, ignore_index=True))
+        table = table.fillna({key: "" for key in KEYS if key in table})
+        return cls(table, list(named.values()), traits.iloc[0].where(~differs, "").to_dict())
+
+    def varied(self) -> list[str]:
+        return [key for key in KEYS if key in self.table and self.table[key].nunique() > 1]
+
+    def labels(self, keys: list[str]) -> list[str]:
+        return [", ".join(filter(None, row)) for row in self.table[keys].to_numpy(str)]
+
+    def title(self, what: str) -> str:
+        same = {
+            key: self.table[key].iloc[0]
+            for key in KEYS
+            if key in self.table and key not in self.varied()
+        }
+        years = " ".join(filter(None, [same.get("target"), self.shared["quantity"]]))
+        method = " ".join(filter(None, [self.shared["calibration"], same.get("method")]))
+        model = f"fingerprints of {same['model']}" if same.get("model") else ""
+        return heading(", ".join(filter(None, [what, years])), self.datasets, model, method)
+
+    def with_level(self, label: str) -> str:
+        return f"{label}, {self.shared['level']} interval" if self.shared["level"] else label
+
+
+def _with_years(table: pd.DataFrame) -> pd.DataFrame:
+    if "period" not in table or "last_year" not in table:
+        return table
+    spans = table[["period", *YEARS]].to_numpy()
+    return table.assign(period=[words.span_text(name, a, b, "\n") for name, a, b in spans])

@@ -1,0 +1,39 @@
+"""A result, a change or a validation as one tidy table that says what it is about."""
+
+from __future__ import annotations
+
+import pandas as pd
+import xarray as xr
+
+from xr_sof.attribution.tables import change_table
+from xr_sof.formats import kind_of
+from xr_sof.result.tables import result_table
+from xr_sof.summary import words
+from xr_sof.summary.subject import Subject, region_names
+from xr_sof.summary.validations import validation_table
+
+_TABLES = {"result": result_table, "change": change_table, "validation": validation_table}
+
+
+def described_table(ds: xr.Dataset) -> pd.DataFrame:
+    table, subject = _TABLES[kind_of(ds, *_TABLES)](ds), Subject.of(ds)
+    about: dict[str, object] = {
+        "variable": subject.variable,
+        "region_name": subject.region,
+        "season": subject.season,
+    }
+    if "region" in table:
+        names = region_names(ds)
+        about["region_name"] = table["region"].map(lambda region: names.get(region, region))
+    if "quantity" in ds.attrs:
+        about["quantity"] = ds.attrs["quantity"] + words.area_text(ds)
+        about["units"] = ds["change" if "change" in ds else "bias"].attrs["units"]
+    else:
+        about["variable_units"] = subject.units
+    return table.assign(
+        **about,
+        level=ds.attrs["level"],
+        bonferroni=bool(ds.attrs["bonferroni"]),
+        calibrated=bool(ds.attrs["calibrate"]),
+        synthetic=bool(words.synthetic_text(ds)),
+    )
