@@ -4,6 +4,8 @@ theme:
   highlightjs: false
 nav:
   - Getting started: index.md
+  - A worked study: study.md
+  - Which options: options.md
   - Preparing data: data.md
   - Reading a result: results.md
   - Recipes: recipes.md

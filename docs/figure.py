@@ -12,5 +12,5 @@ if __name__ == "__main__":
     (example,) = re.findall(r"```python\n(.*?)```", (docs.parent / "README.md").read_text(), re.S)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec(example, {})
-    pyplot.gcf().set_size_inches(7.5, 2.8)
+    pyplot.gcf().set_size_inches(7.5, 3.2)
     pyplot.savefig(docs / "figure.png", dpi=110)

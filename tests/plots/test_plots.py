@@ -3,8 +3,9 @@ import io
 import matplotlib as mpl
 import numpy as np
 import pytest
-from helpers import toy_problem
+from helpers import series, toy_problem
 from matplotlib import pyplot
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -28,7 +29,7 @@ def test_scaling_factors_are_drawn_where_they_are():
     pyplot.close(ax.figure)
     np.testing.assert_allclose(segments(ax)[:, :, 1].T, [result.lower, result.upper])
     heights = [list(line.get_ydata()) for line in ax.lines]
-    assert [0, 0] in heights and [1, 1] in heights and list(result.beta) in heights
+    assert [0, 0] in heights and [1, 1] in heights and all([b] in heights for b in result.beta)
     assert "uncalibrated" in ax.get_title("left") and "synthetic" in ax.get_title("left")
     assert dict(mpl.rcParams) == settings
 
@@ -58,6 +59,8 @@ def test_unbounded_intervals_cross_the_axes_with_arrows(ax):
             "90%",
         ),
         (plots.attributable_change, lambda p: p.sof.fit().sof.attributable(), "K per decade"),
+        (plots.uncertainty, lambda p: p.sof.fit().sof.attributable(), "K per decade"),
+        (plots.time_series, lambda p: p.sof.fit(), "(K)"),
         (plots.coverage, lambda p: p.sof.validate(calibrate=False, progress=False), "%"),
         (plots.region_map, lambda p: None, "°N"),
         (plots.region_map, lambda p: {"lon": (170, -170), "lat": (0, 10)}, "°N"),
@@ -66,12 +69,12 @@ def test_unbounded_intervals_cross_the_axes_with_arrows(ax):
 def test_each_figure_takes_and_returns_axes_and_has_units(ax, draw, source, ylabel):
     problem = toy_problem().assign_coords(forcing=[r"$\oops$", "_hidden"])
     assert draw(source(problem), ax=ax) is ax
-    assert ylabel in ax.get_ylabel() and ax.lines
+    assert ylabel in ax.get_ylabel() and ax.has_data()
     ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
 
 
 def test_a_figure_of_one_fit_asks_for_a_selection(ax):
-    with pytest.raises(xr_sof.OptionError, match=r"\.sel\(\{'method': 'sof'\}\)"):
+    with pytest.raises(xr_sof.OptionError, match=r"\.sel\(\{'estimator': 'sof'\}\)"):
         plots.spectrum(toy_problem().sof.fit(method=["sof", "eof"]), ax=ax)
 
 
@@ -94,3 +97,74 @@ def test_the_joint_region_is_where_the_joint_test_just_rejects(ax):
     edge = xr_sof.plots.joint_region(result, ax=ax).patches[0].get_xy() - result.beta.values
     distances = (edge @ np.linalg.inv(result.covariance.values) * edge).sum(1)
     np.testing.assert_allclose(stats.f.sf(distances / 2, 2, result.dof.item()), 0.2)
+
+
+def line(ax, label):
+    (found,) = [own for own in ax.lines if own.get_label() == label]
+    return found
+
+
+def test_bars_stand_beside_the_observed_change(ax):
+    change = toy_problem().sof.fit().sof.attributable()
+    plots.attributable_change(change, ax=ax)
+    names = [label.get_text().replace("\n", " ") for label in ax.get_xticklabels()]
+    assert names == ["Observed", "All forcings", "Human influence", "Natural forcing"]
+    heights = [bars[0].get_height() for bars in ax.containers if hasattr(bars, "patches")]
+    np.testing.assert_allclose(heights, [change.observed, change.total, *change.change])
+    whiskers = [ends[:, 1] for lines in ax.collections for ends in lines.get_segments()]
+    np.testing.assert_allclose(np.transpose(whiskers[-2:]), [change.lower, change.upper])
+
+
+def test_scaled_responses_add_up_and_lines_break_at_a_gap(ax):
+    problem = toy_problem()  # it lacks the mean that ends in 1965
+    result = problem.sof.fit()
+    plots.time_series(result, ax=ax)
+    scaled = (result.beta * problem.fingerprint.mean("box")).reindex(period=range(1955, 2021, 5))
+    np.testing.assert_allclose(line(ax, "NAT").get_ydata(), scaled.sel(forcing="NAT"))
+    total = scaled.sum("forcing", skipna=False)
+    np.testing.assert_allclose(line(ax, "Their sum").get_ydata(), total)
+    assert np.flatnonzero(np.isnan(line(ax, "Observed").get_ydata())).tolist() == [2]
+
+
+def test_annual_data_are_not_crowded_with_markers(ax):
+    obs, run = series(0, 1951, 70), series(1, 1951, 70, source_id="M")
+    problem = obs.sof.reduce({"F": run}, series(2, 1, 700), years_per_mean=1)
+    assert not any(own.get_marker() for own in plots.data(problem, ax=ax).lines)
+
+
+@pytest.mark.parametrize("name", ["NAT", "irrigation"])
+def test_a_forcing_has_one_colour_in_every_figure(name):
+    problem = toy_problem().assign_coords(forcing=["ANT", name])
+    result = problem.sof.fit()
+    figures = [
+        plots.data(problem, ax=Figure().subplots()),
+        plots.data(problem.sel(forcing=[name]), ax=Figure().subplots()),
+        plots.time_series(result, ax=Figure().subplots()),
+    ]
+    colours = {to_hex(line(ax, name).get_color()) for ax in figures}
+    bars = plots.attributable_change(result.sof.attributable(), ax=Figure().subplots())
+    colours.add(to_hex(bars.patches[-1].get_facecolor()))
+    factors = plots.scaling_factors(result, ax=Figure().subplots())
+    colours.add(to_hex(factors.collections[-1].get_color()[0]))
+    assert len(colours) == 1 and to_hex(line(figures[0], "ANT").get_color()) not in colours
+
+
+def test_plot_takes_a_kind_a_title_a_size_and_colours():
+    result = toy_problem().sof.fit()
+    ax = result.sof.plot(kind="time_series", title="Mine", figsize=(4, 5), colors={"NAT": "lime"})
+    assert ax.get_title("left") == "Mine" and tuple(ax.figure.get_size_inches()) == (4, 5)
+    assert line(ax, "NAT").get_color() == "lime"
+    for keywords, message in (
+        ({"kind": "timeseries"}, "Did you mean 'time_series'"),
+        ({"colors": {"NAT": "no colour"}}, "colours by name"),
+        ({"ax": ax, "figsize": (1, 1)}, "not both"),
+    ):
+        with pytest.raises(xr_sof.OptionError, match=message):
+            result.sof.plot(**keywords)
+    pyplot.close("all")
+
+
+def test_a_small_region_is_drawn_at_its_own_scale(ax):
+    plots.region_map({"lon": (5, 15), "lat": (44, 48)}, ax=ax)
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    assert -10 < west < 5 and 15 < east < 30 and 30 < south < 44 and 48 < north < 60

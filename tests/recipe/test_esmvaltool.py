@@ -24,6 +24,7 @@ def write_inputs(folder):
         for i, (name, p) in enumerate(patterns.items())
     }
     groups["obs"] = [(field(50, 1951, 70) + sum(patterns.values())).rename("tasa")]
+    groups["errors"] = [groups["obs"][0] + 0.1 * (field(70 + j, 1951, 70) - 280) for j in range(5)]
     groups["control"] = [field(60 + j, 1, 1120) for j in (1, 2)]
     for group, runs in groups.items():
         (folder / group).mkdir()
@@ -40,7 +41,7 @@ def write_inputs(folder):
                 "end_year": 2020,
                 "frequency": "mon",
                 "filename": path,
-            } | ({} if group == "obs" else {"ensemble": "r1i1p1f1", "exp": group})
+            } | ({} if group in ("obs", "errors") else {"ensemble": "r1i1p1f1", "exp": group})
         (folder / group / "metadata.yml").write_text(yaml.safe_dump(metadata))
     return groups
 
@@ -79,10 +80,13 @@ def run_script(tmp_path):
 
 def test_the_script_gives_the_accessors_result_and_full_provenance(tmp_path, run_script):
     groups = write_inputs(tmp_path)
-    done = run_script(reduction={"region": "GL"})
+    done = run_script(reduction={"region": "GL"}, obs_ensemble="errors", validate="noise")
     assert done.returncode == 0, done.stderr
     (obs,), control = groups.pop("obs"), groups.pop("control")
-    expected = xr_sof.fit_problem(xr_sof.make_problem(obs, groups, control, combine=COMBINE))
+    errors = xr.concat(groups.pop("errors"), "realization").rename("tasa")
+    problem = xr_sof.make_problem(obs, groups, control, combine=COMBINE, obs_ensemble=errors)
+    expected = xr_sof.fit_problem(problem)
+    assert (tmp_path / "work/validation_noise.csv").exists()
     np.testing.assert_allclose(
         xr.load_dataset(tmp_path / "work/result_calibrated.nc").upper, expected.upper, rtol=1e-6
     )
@@ -101,7 +105,7 @@ def test_the_script_gives_the_accessors_result_and_full_provenance(tmp_path, run
         ({"combin": {}}, "Did you mean 'combine'"),
         ({"control": "pi"}, "No variable group"),
     ):
-        failed = run_script(**changes)
+        failed = run_script(obs_ensemble="errors", **changes)
         assert (
             failed.returncode == 1 and message in failed.stderr and "Traceback" not in failed.stderr
         )

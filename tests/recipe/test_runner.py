@@ -19,14 +19,17 @@ def test_the_demo_runs_the_regional_and_retrospective_recipes(archive, regional_
     (tmp_path / "synthetic-archive").symlink_to(archive.catalog.parent)
     result = cli("demo", "--output", tmp_path)
     assert result.exit_code == 0, result.output
-    assert re.search(r"truth.*\nGL +ANT +0\.8 ", result.stdout)
+    assert re.search(r"truth.*\nGlobe \(GL\) +ANT +0\.8 ", result.stdout)
     folder, page = report_of(result).parent, report_of(result).read_text(encoding="utf-8")
     assert re.fullmatch(r"demo_\d{8}_\d{6}", folder.name)
     assert (
         page.index("Synthetic data")
-        < page.index("Human influence (ANT) is detected")
-        < page.index("Caveats")
+        < page.index("Human influence (ANT): detected")
         < page.index("<img")
+        < page.index("<table")
+        < page.index("<h3>Checks")
+        < page.index("SYNTH-A")
+        < page.index("<h3>Methods")
     )
     assert "North America (NA)" in page and "Caribbean" in page
     assert not re.search(r'(src|href)="(?!data:|\./)|<script|<link', page)
@@ -41,12 +44,15 @@ def test_the_demo_runs_the_regional_and_retrospective_recipes(archive, regional_
     assert reused.s2_x.shape == (3, 8) and reused.s2_x.equals(three.s2_x)
     table = pd.read_csv(work / "results.csv", keep_default_na=False)
     assert (
-        len(table) == 8 * (2 + 9 + 6 + 6)
+        len(table) == 8 * (2 + 2 + 9 + 6 + 6 + 2 * 6)
         and "NA" in set(table["region"])
         and table["synthetic"].all()
     )
     figures = {path.stem for path in folder.glob("plots/regional/fingerprint/*.pdf")}
-    assert figures >= {"scaling_factors", "multipliers", "data", "diagnostics", "regions"}
+    assert figures >= {"scaling_factors", "multipliers", "data", "diagnostics", "map"}
+    truth = xr.DataArray([archive.truth[name] for name in ("ANT", "NAT")], dims="forcing")
+    held = int(((calibrated.lower <= truth) & (truth <= calibrated.upper)).sum())
+    assert f"{held} of the 16 calibrated" in page and f"{held} of the 16" in result.stdout
     retrospective = xr.load_dataset(folder / "work/retrospective/fingerprint/result_paper.nc")
     assert list(retrospective.period) == ["FAR", "SAR", "TAR", "AR4", "AR5", "AR6"]
     record = yaml.safe_load((folder / "run/regional/fingerprint/provenance.yml").read_text())
@@ -77,9 +83,7 @@ def test_attributable_warming_on_the_synthetic_archive(archive, tmp_path):
         assert (
             abs(change.change - truth) < change.upper - change.lower
         ).all() and change.change.units == "K"
-    assert (
-        "The observed change, 2011-2020 relative to 1851-1900, is" in report_of(result).read_text()
-    )
+    assert "For 2011-2020 relative to 1851-1900, the observed" in report_of(result).read_text()
 
 
 def write_recipe(folder, **parts):
@@ -193,7 +197,7 @@ def test_a_failed_fit_and_an_interruption_show_in_the_report(tmp_path, monkeypat
     for words in (
         "failed in part",
         "The fit bad: n_spikes=40",
-        "Years: 1951-2020",
+        "1951-2020",
         "result_good.nc",
         "has not finished",
     ):

@@ -48,7 +48,7 @@ def test_reused_multipliers_count_as_estimated():
         (lambda p: p.sof.fit(period=(1953, 1990)), "cuts its 5-year means"),
         (lambda p: p.sof.fit(region="NA"), "Unknown region of this problem"),
         (lambda p: p.sof.fit(method=["sof", "sof"]), "each method once"),
-        (lambda p: p.sof.summary(), "but got a problem"),
+        (lambda p: p.sof.table(), "but got a problem"),
         (lambda p: field(0).sof.fit(), "pass forcings="),
         (lambda p: field(0).sof.fit({"F": field(1)}), "both forcings"),
         (lambda p: field(0).sof.fit({"F": field(1)}, field(2), levl=0.9), "Did you mean 'level'"),
@@ -72,3 +72,16 @@ def test_listed_methods_share_their_spectra_and_equal_single_fits(calibrate, mon
     assert len(made) == (7 if calibrate else 1)  # one of all blocks, and one for each model's fold
     for name in ("beta", "upper", "p_shape", "s2_x"):
         np.testing.assert_allclose(listed[name], [one[name] for one in alone], rtol=1e-8)
+
+
+def test_estimator_selects_a_method_and_hinders_nothing(tmp_path):
+    problem = toy_problem()
+    both, alone = problem.sof.fit(method=["sof", "rof"]), problem.sof.fit(method="rof")
+    both.to_netcdf(tmp_path / "result.nc")
+    stored = xr.load_dataset(tmp_path / "result.nc")
+    for result in (both, stored):
+        xr.testing.assert_allclose(result.sel(estimator="rof").beta, alone.beta)
+    change = both.sof.attributable().sel(estimator="rof")
+    xr.testing.assert_allclose(change.change, alone.sof.attributable().change)
+    assert xr.concat([both.beta, stored.beta, alone.beta], "method").sizes["method"] == 5
+    assert both.beta.stack(fit=["method", "forcing"]).size == 4

@@ -17,13 +17,13 @@ from xr_sof.plots.style import (
     axes,
     finish,
     forcing_colours,
-    literal,
+    legend_name,
     require_one,
     set_categories,
     with_units,
 )
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.summary.subject import forcing_name, short_forcing_name
+from xr_sof.summary.subject import short_forcing_name
 
 _PART_NAMES = {
     "scaling": "Scaling factor",
@@ -72,7 +72,7 @@ def attributable_change(
         own = table[table["forcing"] == name]
         # An unbounded estimate means nothing, so it gets no bar.
         lost, own = own[np.isinf(own["upper"])], own[~np.isinf(own["upper"])]
-        label = literal(forcing_name(name)) if len(groups) > 1 else None
+        label = legend_name(name) if len(groups) > 1 else None
         ax.bar(own["at"], own["change"], width * 0.92, color=colours[name], label=label)
         whiskers = own[own["upper"].notna()]
         reach = whiskers["upper"] - whiskers["change"]
@@ -130,7 +130,7 @@ def uncertainty(
             np.nan_to_num(sds),
             width * 0.92,
             color=colours[name],
-            label=literal(forcing_name(name)),
+            label=legend_name(name),
         )
     for place in np.flatnonzero(table[columns].isna().all()).tolist():
         ax.text(place, 0, "not\nincluded\n", ha="center", va="bottom", color=GREY, fontsize="small")

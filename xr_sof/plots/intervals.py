@@ -193,7 +193,7 @@ def _draw(
             ax.plot(at[cut], end[cut], linestyle="", marker=head, color=colour)
         ax.plot(at, value, color=colour, **_marker(marked.index(name)))
     for forcing in forcings if x != "forcing" else ():
-        ax.plot([], [], color=colours[forcing], linewidth=3, label=literal(forcing_name(forcing)))
+        ax.plot([], [], color=colours[forcing], linewidth=3, label=literal(forcing))
     for index, name in enumerate(marked if len(marked) > 1 else ()):
         ax.plot([], [], color="#333333", label=literal(name.replace("\n", " ")), **_marker(index))
     if np.isinf(table["upper"]).any():

@@ -31,7 +31,7 @@ from xr_sof.problem.series import series_of
 from xr_sof.reduce.steps import MEAN, parse_steps
 from xr_sof.result.tables import intended_coverage
 from xr_sof.summary import words
-from xr_sof.summary.subject import Subject, forcing_name
+from xr_sof.summary.subject import Subject
 
 MOST_MARKERS = 40
 
@@ -110,7 +110,7 @@ def data(problem: xr.Dataset, *, ax: Axes | None = None, colors: Colours | None 
 
     means.band(ax, spread(series.control), "#DDDDDD", 1, "Control blocks (95%)")
     for index, name in enumerate(cases.forcings):
-        means.line(ax, means.of(series.fingerprints[index]), colours[name], forcing_name(name))
+        means.line(ax, means.of(series.fingerprints[index]), colours[name], name)
         if runs is not None and series.members is not None:
             used = runs.weights[index] != 0
             if len(set(runs.ensemble[used])) == 1:
@@ -157,9 +157,7 @@ def time_series(
         means.band(
             ax, scaled[-1] + sides * np.hypot(half[-1], noise), "#E4E4E4", 1, "Sum with variability"
         )
-    labels = {name: forcing_name(name) for name in names} | (
-        {TOTAL: "Their sum"} if len(names) > 1 else {}
-    )
+    labels = {name: name for name in names} | ({TOTAL: "Their sum"} if len(names) > 1 else {})
     for row, (name, label) in enumerate(labels.items()):
         means.band(ax, scaled[row] + sides * half[row], colours[name])
         means.line(ax, scaled[row], colours[name], label)

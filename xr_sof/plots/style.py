@@ -14,7 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 from xr_sof.attribution.tables import OBSERVED, TOTAL
 from xr_sof.errors import OptionError, invalid
 from xr_sof.summary import words
-from xr_sof.summary.subject import Subject
+from xr_sof.summary.subject import Subject, short_forcing_name
 
 # Okabe and Ito's colours stay distinct with any colour vision; markers differ too, for greyscale.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -22,18 +22,18 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 GREY = "#666666"
 
 
-# Paul Tol's schemes, likewise. Warming forcings are warm, as in the IPCC's figures.
+# Chosen to stay apart without red or green vision. Forcings that warm have warm colours.
 FORCING_COLOURS = {
-    "ALL": "#997700",
+    "ALL": "#E69F00",
     "ANT": "#CC3311",
     "GHG": "#882255",
     "AER": "#0077BB",
     "OTH": "#33BBEE",
     "NAT": "#009988",
-    "SOL": "#EE7733",
+    "SOL": "#DDCC77",
     "VOL": "#332288",
 }
-_OTHER_COLOURS = ("#AA4499", "#117733", "#DDAA33", "#6699CC", "#CC6677", "#999933", "#EE3377")
+_OTHER_COLOURS = ("#AA4499", "#117733", "#6699CC", "#CC6677", "#999933", "#EE3377")
 _SAME_AS = {"HISTORICAL": "ALL", "HIST-GHG": "GHG", "HIST-AER": "AER", "HIST-NAT": "NAT"}
 Colours = Mapping[str, str]
 
@@ -45,7 +45,7 @@ def forcing_colours(names: Iterable[str], given: Colours | None = None) -> dict[
     """
     if not isinstance(given, Mapping | None) or not all(map(is_color_like, (given or {}).values())):
         raise invalid("colors", given, "colours by name, such as {'ANT': 'tab:red'}")
-    colours = {TOTAL: FORCING_COLOURS["ALL"], OBSERVED: "#444444"}
+    colours = {TOTAL: FORCING_COLOURS["ALL"], OBSERVED: "#C4C4C4"}
     for name in sorted(set(names) - set(colours)):
         known = FORCING_COLOURS.get(_SAME_AS.get(name.upper(), name.upper()))
         start = zlib.crc32(name.encode()) % len(_OTHER_COLOURS)
@@ -143,6 +143,11 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
         fontsize="small",
     )
     return ax
+
+
+def legend_name(forcing: str) -> str:
+    """Legends keep the user's own names; only the rows that we add are put in words."""
+    return literal(short_forcing_name(forcing) if forcing in (TOTAL, OBSERVED) else forcing)
 
 
 def with_units(label: str, units: str | None) -> str:

@@ -90,7 +90,9 @@ def place(where: dict[str, str], dims: Sequence[str]) -> str:
 
 
 def with_estimator(ds: xr.Dataset) -> xr.Dataset:
-    """`.sel(method=...)` is xarray's own keyword, so the methods' labels get a second name."""
-    if "method" not in ds.dims:
-        return ds
-    return ds.assign_coords(estimator=("method", ds["method"].values)).set_xindex("estimator")
+    """`.sel(method=...)` is xarray's own keyword, so the methods' labels get a second name.
+
+    xarray selects by it without an index. A second index would break `stack`, and arithmetic
+    with results that were read from files.
+    """
+    return ds.assign_coords(estimator=(ds["method"].dims, ds["method"].values))

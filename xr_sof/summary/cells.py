@@ -71,5 +71,5 @@ def facts(result: xr.Dataset) -> str:
     parts += [f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")]
     for name in (*tables.TESTS, "p_joint"):
         if name in table and table[name].notna().any():
-            parts.append(f"{name} {_range(table[name], '.3f')}")
+            parts.append(f"{name} {_range(table[name], '.3f').replace('0.000', '<0.001')}")
     return "; ".join(parts) + "."

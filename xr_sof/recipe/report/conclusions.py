@@ -33,11 +33,11 @@ def _share(change: xr.Dataset, rows: pd.DataFrame) -> str:
     own, units = rows.loc[forcing], change["change"].attrs["units"]
     form = words.change_format(rows.reset_index())
     years = " ".join(filter(None, [own.get("target"), change.attrs["quantity"]]))
-    observed = f"{rows.loc[OBSERVED, 'change']:{form}} {units}".strip()
+    observed = f"{rows.loc[OBSERVED, 'change']:{form}}\u00a0{units}".strip()
     subject = f"For {years}, the observed change is {observed}."
     if np.isinf(own["upper"]):
         return f"{subject} The data do not constrain the part due to {_lowered(forcing)}."
-    amount = f"{own['change']:{form}} {units}".strip()
+    amount = f"{own['change']:{form}}\u00a0{units}".strip()
     interval = words.interval_text(own["lower"], own["upper"], form)
     return (
         f"{subject} The change due to {_lowered(forcing)} is {amount} "

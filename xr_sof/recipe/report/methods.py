@@ -51,6 +51,10 @@ def methods_text(outcome: Outcome, name: str) -> tuple[str, list[str]]:
     ]
 
 
+def _is_gridded(problem: xr.Dataset) -> bool:
+    return "lat" in problem.coords and not json.loads(problem.attrs["reduction"]).get("features")
+
+
 def _range(values: xr.DataArray) -> str:
     return " to ".join(dict.fromkeys(str(int(end)) for end in (values.min(), values.max())))
 
@@ -90,11 +94,9 @@ def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
     ]
     if runs:
         weighting = reduction.get("weighting", "model")
-        by_run = [
-            n
-            for n in result["forcing"].values
-            if (weighting.get(n) if isinstance(weighting, dict) else weighting) == "run"
-        ]
+        names = result["forcing"].values.tolist()
+        rules = weighting if isinstance(weighting, dict) else dict.fromkeys(names, weighting)
+        by_run = [name for name in names if rules.get(name) == "run"]
         votes = "each run" if len(by_run) == len(forcings) else "each model"
         but = f" (each run for {words.joined(by_run)})" if 0 < len(by_run) < len(forcings) else ""
         sentences.append(
@@ -103,8 +105,13 @@ def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
     if "years_per_mean" in reduction:
         size = reduction["years_per_mean"]
         sentences.append(
-            "Runs were masked as the observations are, and all data were taken as anomalies from "
-            "{}-{} ".format(*reduction["baseline"])
+            (
+                "Runs were regridded and masked as the observations are. "
+                if _is_gridded(problem)
+                else ""
+            )
+            + "All data were taken as anomalies from "
+            + "{}-{} ".format(*reduction["baseline"])
             + f"in {size}-year means, which gives {_range(result['n_features'])} values."
         )
     is_members = "block_run" in problem.coords and " contrast " in str(
