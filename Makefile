@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-long lint docs bench
 
 demo: .venv/with-distributed
 	$(BIN)/xr-sof demo
 
 test: .venv/with-test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	$(PYTEST) -m "not long"
+
+test-long: .venv/with-test
+	$(PYTEST) -m long
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

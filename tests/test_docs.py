@@ -62,6 +62,7 @@ def test_every_recipe_key_and_public_name_is_documented():
     assert not [name for name in xr_sof.__all__ if name not in (ROOT / "docs/api.md").read_text()]
 
 
+@pytest.mark.long
 def test_the_notebook_runs(offline, tmp_path):
     notebook = nbformat.read(ROOT / "examples/pangeo.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

@@ -75,6 +75,7 @@ def test_attributable_warming(real_series):
     )
 
 
+@pytest.mark.long
 def test_calibrated_intervals_hold_on_the_globe_and_the_papers_do_not(real_global):
     problem = real_global.sel(forcing=["ANT", "NAT"])
     scores = problem.sof.validate(multipliers=1, progress=False)
@@ -84,6 +85,7 @@ def test_calibrated_intervals_hold_on_the_globe_and_the_papers_do_not(real_globa
     assert (problem.sof.validate(calibrate=False, progress=False).coverage < 0.65).all()
 
 
+@pytest.mark.long
 def test_calibrated_intervals_hold_on_short_series(real_series_problem):
     scores = real_series_problem.sof.validate(progress=False)
     assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
@@ -143,6 +145,7 @@ def test_the_retrospective_recipe_on_real_data(download, expected, tmp_path):
     assert not paper.detected.sel(forcing="NAT").any()
 
 
+@pytest.mark.long
 def test_a_newcomers_path_from_a_folder_to_attributable_warming(real, tmp_path):
     folder, catalog = real / "data/global_mean", tmp_path / "catalog.json"
     obs = folder / "HadCRUT.5.0.2.0.analysis.summary_series.global.annual.csv"
@@ -153,6 +156,7 @@ def test_a_newcomers_path_from_a_folder_to_attributable_warming(real, tmp_path):
     assert xr.load_dataset(path).change.sel(forcing="ANT") == pytest.approx(1.06, abs=0.005)
 
 
+@pytest.mark.long
 def test_the_ar6_recipe_as_written(real, tmp_path):
     folder = real / "data/global_mean"
     ensemble, summary = sorted(folder.glob("HadCRUT*.csv"))

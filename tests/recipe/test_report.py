@@ -102,11 +102,17 @@ def test_other_keys_of_esmvaltool_are_told_our_spelling(tmp_path, steps, years, 
 def test_the_report_and_tables_say_what_was_done(study):
     page = (study / "index.html").read_text(encoding="utf-8")
     (methods,) = re.findall('<p class="paste">(.*?)</p>', page)
-    for words in ("JJA", "1956-1995", "4 ALL runs (historical) of 4 models", "32 blocks", "masked"):
+    for words in (
+        "June-August",
+        "1956-1995",
+        "4 ALL runs (historical) of 4 models",
+        "32 blocks",
+        "masked",
+    ):
         assert words in methods
     change = xr.load_dataset(study / "work/d/s/change_fit.nc")
     assert f"is {change.change.item():.2f}" in re.search('class="answer">(.*?)</p>', page)[1]
-    assert "JJA" in pd.read_csv(study / "work/d/s/changes.csv")["season"][0]
+    assert "June-August" in pd.read_csv(study / "work/d/s/changes.csv")["season"][0]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")

@@ -15,6 +15,7 @@ def report_of(result):
     return Path(result.stdout.splitlines()[-1])
 
 
+@pytest.mark.long
 def test_the_demo_runs_the_regional_and_retrospective_recipes(archive, regional_problem, tmp_path):
     (tmp_path / "synthetic-archive").symlink_to(archive.catalog.parent)
     result = cli("demo", "--output", tmp_path)
@@ -61,6 +62,7 @@ def test_the_demo_runs_the_regional_and_retrospective_recipes(archive, regional_
 
 
 @pytest.mark.filterwarnings("ignore:With only")
+@pytest.mark.long
 def test_attributable_warming_on_the_synthetic_archive(archive, tmp_path):
     sources = "--catalog", archive.catalog, "--obs", archive.observations
     result = cli(

@@ -23,6 +23,7 @@ def test_the_generator_has_the_papers_moments(errors, spikes):
     assert ((noise[:, 0] ** 4).mean() / sigma[0, 0] ** 2 > 5) == (errors == "t5")
 
 
+@pytest.mark.long
 def test_a_small_study_against_the_papers_tables():
     setting = {"s2": 2, "m": 100, "N": 520, "sdp": 0.5, "snr": 2}
     paper = (

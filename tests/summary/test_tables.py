@@ -28,13 +28,20 @@ def test_a_summary_is_a_str_that_shows_as_html_with_text_as_text():
 @pytest.mark.filterwarnings("ignore::xr_sof.SofWarning")
 def test_every_output_says_what_it_is_about():
     options = {"months": [12, 1, 2], "region": "NH", "box": "mean"}
-    problem = reduce(field(1, source_id="M"), field(2, 1, 400), **options)
+    problem = reduce(
+        field(1, 1955, 21, source_id="M"), field(2, 1, 400), field(3, 1955, 21), **options
+    )
     result = problem.sof.fit(multipliers=1, n_spikes=0)
     change = result.sof.attributable()
     for ds in (problem, result, change):
         title = ds.sof.plot(Figure().subplots()).get_title("left").replace("\n", " ")
         for text in (ds.sof.summary(), title):
-            for words in ("air temperature", "Northern Hemisphere", "DJF", "1956-1975"):
+            for words in (
+                "air temperature",
+                "Northern Hemisphere",
+                "December-February",
+                "1956-1975",
+            ):
                 assert words in text
     row = change.sof.table().iloc[0]
-    assert "DJF" in row["season"] and row["region_name"] == "Northern Hemisphere"
+    assert "December-February" in row["season"] and row["region_name"] == "Northern Hemisphere"

@@ -95,4 +95,6 @@ def with_estimator(ds: xr.Dataset) -> xr.Dataset:
     xarray selects by it without an index. A second index would break `stack`, and arithmetic
     with results that were read from files.
     """
+    if "method" not in ds.coords:
+        return ds
     return ds.assign_coords(estimator=(ds["method"].dims, ds["method"].values))

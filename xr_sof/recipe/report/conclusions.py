@@ -34,6 +34,7 @@ def _share(change: xr.Dataset, rows: pd.DataFrame) -> str:
     form = words.change_format(rows.reset_index())
     years = " ".join(filter(None, [own.get("target"), change.attrs["quantity"]]))
     observed = f"{rows.loc[OBSERVED, 'change']:{form}}\u00a0{units}".strip()
+    years = f"the {years}" if years.startswith("trend") else years
     subject = f"For {years}, the observed change is {observed}."
     if np.isinf(own["upper"]):
         return f"{subject} The data do not constrain the part due to {_lowered(forcing)}."

@@ -198,7 +198,7 @@ def _test(test: str, scores: xr.Dataset) -> str:
     covered = _range((100 * scores["coverage"]).round())
     if test == "noise":
         return (
-            "With each model's control runs held out in turn, the scaling factors' intervals "
+            "With each model's variability held out in turn, the scaling factors' intervals "
             f"held the truth in {covered}% of trials."
         )
     return (
