@@ -19,7 +19,7 @@ import numpy as np
 from xr_sof.arrays import Array, Index
 
 DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3  # HDF5's numbers for its filters
-BATCH_BYTES = 2**19
+BATCH_BYTES = 2**21
 SLAB_BYTES = 2**18  # an unchunked variable is read as if it were in chunks of about this size
 
 Bytes = bytes | bytearray | memoryview
@@ -123,9 +123,8 @@ class ChunkIndex:
         ]
         if not shuffled_last:
             return [np.frombuffer(part, self.dtype).reshape(-1, *self.chunks[1:]) for part in parts]
-        planes = np.frombuffer(b"".join(parts), np.uint8).reshape(
-            len(parts), self.dtype.itemsize, -1
-        )
+        joined = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
+        planes = joined.reshape(len(parts), self.dtype.itemsize, -1)
         return _interleaved(planes).view(self.dtype).reshape(len(parts), *self.chunks)
 
     def _unfiltered(self, chunk: _Wanted, data: Bytes, n_kept: int) -> Bytes:
