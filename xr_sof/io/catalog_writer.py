@@ -78,7 +78,7 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
         warn(f"{len(skipped)} files are not in the catalog: {listing(skipped, 20)}")
     if not rows:
         raise DataError(f"{root} holds no CMIP netCDF files or Zarr stores. Check the path.")
-    table = pd.DataFrame(rows, columns=_COLUMNS + _WHERE_STATED).fillna("")
+    table = pd.DataFrame(rows, columns=_COLUMNS + _WHERE_STATED, dtype=object).fillna("")
     table = table.drop(columns=[name for name in _WHERE_STATED if (table[name] == "").all()])
     table[RELATIVE] = [os.path.relpath(row["path"], target.resolve().parent) for row in rows]
     if table["format"].nunique() == 1:
