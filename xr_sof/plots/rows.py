@@ -39,7 +39,7 @@ class Rows(NamedTuple):
             )
         traits = pd.DataFrame(
             {
-                "quantity": ds.attrs.get("quantity", "") + words.area_text(ds),
+                "quantity": words.quantity_text(ds),
                 "calibration": words.calibration_text(ds),
                 "level": words.level_text(ds),
                 "data": "synthetic data" if words.synthetic_text(ds) else "",

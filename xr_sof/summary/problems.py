@@ -16,11 +16,11 @@ from xr_sof.problem.run_record import left_out_in_advance, models_of, runs_of, w
 from xr_sof.reduce.screening import CONTROL
 
 
-def model_cells(counts: dict[str, dict[str, int]], *, control_only: bool = False) -> pd.DataFrame:
-    """Models by ensembles. Those that give only control blocks share a row, unless asked for."""
+def model_cells(counts: dict[str, dict[str, int]]) -> pd.DataFrame:
+    """Models by ensembles. Those that give only control blocks share a row."""
     every = sorted({model for own in counts.values() for model in own}, key=str.lower)
     forced = [m for m in every if any(m in own for name, own in counts.items() if name != CONTROL)]
-    shown = every if control_only or len(every) - len(forced) < 2 else forced
+    shown = every if len(every) - len(forced) < 2 else forced
     rows = {model: [model] for model in shown}
     if rest := [model for model in every if model not in shown]:
         rows[f"{len(rest)} {'other ' if shown else ''}models"] = rest

@@ -26,7 +26,7 @@ def described_table(ds: xr.Dataset) -> pd.DataFrame:
         names = region_names(ds)
         about["region_name"] = table["region"].map(lambda region: names.get(region, region))
     if "quantity" in ds.attrs:
-        about["quantity"] = ds.attrs["quantity"] + words.area_text(ds)
+        about["quantity"] = words.quantity_text(ds)
         about["units"] = ds["change" if "change" in ds else "bias"].attrs["units"]
     else:
         about["variable_units"] = subject.units

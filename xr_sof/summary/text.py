@@ -91,7 +91,7 @@ def _scope(ds: xr.Dataset) -> list[str]:
 def _change(change: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     notes = [*json.loads(change.attrs["warnings"]), *_scope(change)]
     return (
-        f"Attributable change, {change.attrs['quantity']}{words.area_text(change)}",
+        f"Attributable change, {words.quantity_text(change)}",
         change_cells(change),
         notes,
     )

@@ -45,7 +45,7 @@ def validation_title(scores: xr.Dataset) -> str:
     title = f"Coverage of {words.level_text(scores)} intervals with each model held out"
     if test_of(scores) == "noise":
         return title
-    return f"{title}, for attributable change, {scores.attrs['quantity']}{words.area_text(scores)}"
+    return f"{title}, for attributable change, {words.quantity_text(scores)}"
 
 
 def validation_notes(scores: xr.Dataset) -> list[str]:

@@ -82,8 +82,10 @@ def scope_text(ds: xr.Dataset) -> list[str]:
     return [" ".join(notes)]
 
 
-def area_text(ds: xr.Dataset) -> str:
-    return ", over the whole region" if ds.attrs.get("area") == "region" else ""
+def quantity_text(ds: xr.Dataset) -> str:
+    """The years and area of a change, or of its validation."""
+    area = ", over the whole region" if ds.attrs.get("area") == "region" else ""
+    return ds.attrs.get("quantity", "") + area
 
 
 def joined(items: Sequence[str]) -> str:

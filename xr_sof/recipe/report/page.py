@@ -128,7 +128,7 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
     return {
         "label": outcome.labels[name],
         "title": ", ".join(dict.fromkeys(about)),
-        "quantity": change is not None and change.attrs["quantity"] + words.area_text(change),
+        "quantity": change is not None and words.quantity_text(change),
         "tables": [_table(own) for own in cells],
         "detections": conclusions.detections(result),
         "notes": [summary.facts(result), *tables.cautions(result)],
