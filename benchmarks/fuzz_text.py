@@ -16,8 +16,8 @@ from collections import Counter
 from pathlib import Path
 
 import xr_sof
-from xr_sof.io.catalog import asset_table
-from xr_sof.io.selection import offers
+from xr_sof.io.catalogs.reading import asset_table
+from xr_sof.io.catalogs.selection import offers
 from xr_sof.recipe.checks import load_recipe, shipped_recipes
 
 PATIENCE = 10  # seconds

@@ -12,7 +12,7 @@ from helpers import COMBINE, DAMIP, groups, toy_problem
 from threadpoolctl import threadpool_limits
 
 import xr_sof
-from xr_sof.io import catalog
+from xr_sof.io.catalogs import reading
 
 matplotlib.use("Agg")
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_GCE_CHECK": "true"}
@@ -87,7 +87,7 @@ def offline(archive, tmp_path, monkeypatch):
     (tmp_path / "synthetic-archive").symlink_to(archive.catalog.parent)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(
-        catalog, "public_catalogs", lambda: {"pangeo-gcs": {"url": str(archive.catalog)}}
+        reading, "public_catalogs", lambda: {"pangeo-gcs": {"url": str(archive.catalog)}}
     )
     monkeypatch.setattr(
         xr_sof.datasets, "hadcrut5", lambda: xr_sof.open_observations(archive.observations)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from xr_sof import datasets, plots
     from xr_sof.attribution.change import attributable_change
     from xr_sof.core.estimator import estimate
-    from xr_sof.io.catalog_writer import write_catalog
+    from xr_sof.io.catalogs.writing import write_catalog
     from xr_sof.io.observations import open_observations
     from xr_sof.io.runs import open_runs
     from xr_sof.problem.making import make_problem
@@ -31,7 +31,7 @@ _HOMES = {
     "open_runs": "io.runs",
     "summarise": "summary",
     "validate": "validation",
-    "write_catalog": "io.catalog_writer",
+    "write_catalog": "io.catalogs.writing",
 }
 
 __all__ = [

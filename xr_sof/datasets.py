@@ -13,9 +13,9 @@ from aiohttp import ClientError
 
 from xr_sof.errors import DataError, ReadError, invalid, known_keywords
 from xr_sof.formats import stamp, to_json
-from xr_sof.io.netcdf import NetcdfFile
 from xr_sof.io.observations import open_observations
-from xr_sof.io.remote import read_bytes
+from xr_sof.io.storage.netcdf import NetcdfFile
+from xr_sof.io.storage.remote import read_bytes
 from xr_sof.synthetic.archive import synthetic_archive
 
 __all__ = ["hadcrut5", "paper_global", "synthetic_archive"]

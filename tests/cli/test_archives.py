@@ -3,7 +3,7 @@ import re
 from helpers import cli, field, save
 
 import xr_sof
-from xr_sof.io import netcdf
+from xr_sof.io.storage import netcdf
 
 
 def test_inspect_reads_no_data(tmp_path, monkeypatch):

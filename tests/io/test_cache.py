@@ -7,7 +7,7 @@ import pytest
 from helpers import assert_same, field, opened, reduce, save
 
 import xr_sof
-from xr_sof.io.assets import Asset
+from xr_sof.io.storage.assets import Asset
 
 FINER = {"lat": np.arange(-75.0, 90, 30), "lon": np.arange(0.0, 360, 40)}
 

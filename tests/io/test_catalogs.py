@@ -11,9 +11,9 @@ import xarray as xr
 from helpers import assert_same, cli, field, no_compute, opened, reduce, save, write_table
 
 import xr_sof
-from xr_sof.io import netcdf
-from xr_sof.io.catalog import asset_table
-from xr_sof.io.selection import offers
+from xr_sof.io.catalogs.reading import asset_table
+from xr_sof.io.catalogs.selection import offers
+from xr_sof.io.storage import netcdf
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import xarray as xr
 from helpers import assert_same, field, opened, random_netcdf, reduce, save
 
 import xr_sof
-from xr_sof.io.netcdf import NetcdfFile
+from xr_sof.io.storage.netcdf import NetcdfFile
 
 
 def by_library(path, name, index):

@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_same, field, reduce, save, write_table
 
 import xr_sof
-from xr_sof.io import remote
+from xr_sof.io.storage import remote
 
 
 @pytest.fixture

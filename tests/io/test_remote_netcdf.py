@@ -16,9 +16,9 @@ import xarray as xr
 from helpers import assert_same, end_stamped, field, random_netcdf, reduce, save, write_table
 
 import xr_sof
-from xr_sof.io import ranges, remote
-from xr_sof.io.netcdf import NetcdfFile
-from xr_sof.io.remote_netcdf import RemoteNetcdf
+from xr_sof.io.storage import ranges, remote
+from xr_sof.io.storage.netcdf import NetcdfFile
+from xr_sof.io.storage.remote_netcdf import RemoteNetcdf
 
 FINE = {"lat": np.arange(-87.5, 90, 5), "lon": np.arange(2.5, 360, 5)}
 MONTHLY = {"tas": {"zlib": True, "chunksizes": (1, 36, 72)}}

@@ -23,7 +23,7 @@ _DAMIP = ("hist-GHG", "hist-aer", "hist-nat", "piControl")
 @click.option("--output", type=PATH, help="The JSON file.  [default: FOLDER/catalog.json]")
 def catalog(folder: Path, output: Path | None) -> None:
     """Write an intake-esm catalog of the CMIP files below FOLDER."""
-    from xr_sof.io.catalog_writer import write_catalog
+    from xr_sof.io.catalogs.writing import write_catalog
 
     click.echo(write_catalog(folder, output))
 
@@ -52,9 +52,9 @@ def inspect(catalog: str, **given: Any) -> None:
     """Show which runs of CATALOG an analysis would use, reading only coordinates."""
     from dask.utils import format_bytes
 
-    from xr_sof.io.catalog import asset_table
-    from xr_sof.io.opening import Opening
-    from xr_sof.io.selection import offers
+    from xr_sof.io.catalogs.opening import Opening
+    from xr_sof.io.catalogs.reading import asset_table
+    from xr_sof.io.catalogs.selection import offers
     from xr_sof.problem.inspection import inspect_offers
     from xr_sof.reduce.options import Reduction, year_range
     from xr_sof.reduce.windows import Window
@@ -103,7 +103,7 @@ def _usual_experiments(
     table: pd.DataFrame, variable: str | None, facets: dict[str, list[str]]
 ) -> list[str]:
     """Of those that have the variable, in the usual table if any has: DAMIP's, or else all."""
-    from xr_sof.io.selection import ONE_OF, narrow
+    from xr_sof.io.catalogs.selection import ONE_OF, narrow
 
     table = narrow(table, facets)
     for facet, usual in (ONE_OF | {"variable_id": variable or "tas"}).items():
@@ -116,7 +116,7 @@ def _usual_experiments(
 
 
 def _levels(texts: tuple[str, ...]) -> dict[str, float | str]:
-    from xr_sof.io.text_cells import parse_number
+    from xr_sof.io.text.cells import parse_number
 
     levels: dict[str, float | str] = {}
     for name, _, value in (text.partition("=") for text in texts):

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.errors import DataError, ReadError, known_keywords, listing
-from xr_sof.io.assets import open_asset
-from xr_sof.io.netcdf import NETCDF_MARKS, NetcdfFile
-from xr_sof.io.selection import natural_order
-from xr_sof.io.stitching import stitch
-from xr_sof.io.text_series import read_series
+from xr_sof.io.catalogs.selection import natural_order
+from xr_sof.io.catalogs.stitching import stitch
+from xr_sof.io.storage.assets import open_asset
+from xr_sof.io.storage.netcdf import NETCDF_MARKS, NetcdfFile
+from xr_sof.io.text.series import read_series
 
 
 @known_keywords

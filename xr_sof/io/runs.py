@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import xarray as xr
 
-from xr_sof.io.assets import Selection
-from xr_sof.io.catalog import Catalog, asset_table
-from xr_sof.io.opening import Opening, open_offers
-from xr_sof.io.remote import StorageOptions
-from xr_sof.io.selection import Experiments, Names, offers
+from xr_sof.io.catalogs.opening import Opening, open_offers
+from xr_sof.io.catalogs.reading import Catalog, asset_table
+from xr_sof.io.catalogs.selection import Experiments, Names, offers
+from xr_sof.io.storage.assets import Selection
+from xr_sof.io.storage.remote import StorageOptions
 
 
 def open_runs(

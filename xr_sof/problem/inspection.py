@@ -9,8 +9,8 @@ import pandas as pd
 
 from xr_sof.cf.left_out import Fault
 from xr_sof.cf.members import split_members
-from xr_sof.io.opening import Opening, map_offers, try_offer
-from xr_sof.io.selection import Offer
+from xr_sof.io.catalogs.opening import Opening, map_offers, try_offer
+from xr_sof.io.catalogs.selection import Offer
 from xr_sof.reduce.admission import verdict
 from xr_sof.reduce.windows import Window
 

@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
-from xr_sof.io.selection import as_list
+from xr_sof.io.catalogs.selection import as_list
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.regression import Case
 from xr_sof.reduce.ensembles import make_signals

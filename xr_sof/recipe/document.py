@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from xr_sof.errors import OptionError, ReadError, SofError
-from xr_sof.io.text import decode
+from xr_sof.io.text.decoding import decode
 
 MAX_BYTES = 256 * 1024
 MAX_VALUES = 100_000  # with every alias written out

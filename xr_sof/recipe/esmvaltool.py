@@ -11,9 +11,9 @@ import yaml
 from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import OptionError, listing
 from xr_sof.execution import scheduled
+from xr_sof.io.catalogs.opening import Opening, open_offers
+from xr_sof.io.catalogs.selection import Candidate, Offer, as_list
 from xr_sof.io.observations import open_observations
-from xr_sof.io.opening import Opening, open_offers
-from xr_sof.io.selection import Candidate, Offer, as_list
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_analysis, check_preprocessor
 from xr_sof.recipe.document import Document

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from xr_sof.io.text_cells import season_of
+from xr_sof.io.text.cells import season_of
 
 _CORNERS = ("start_longitude", "end_longitude", "start_latitude", "end_latitude")
 _BY_ITSELF = "xr-sof does this by itself, to the observations and the runs alike. Remove it."

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from xr_sof.errors import OptionError, unknown
-from xr_sof.io.selection import as_list, expand_members
+from xr_sof.io.catalogs.selection import as_list, expand_members
 from xr_sof.recipe.document import Document, Location
 from xr_sof.recipe.esmvaltool_keys import HINTS, with_our_steps, with_timerange
 

@@ -14,10 +14,10 @@ from xr_sof import datasets
 from xr_sof.cf.metadata import select_levels
 from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import DataError, OptionError, ReadError, listing
-from xr_sof.io.catalog import asset_table, public_catalogs
+from xr_sof.io.catalogs.opening import Opening, open_offers
+from xr_sof.io.catalogs.reading import asset_table, public_catalogs
+from xr_sof.io.catalogs.selection import Offer, expand_members, offers
 from xr_sof.io.observations import open_observations
-from xr_sof.io.opening import Opening, open_offers
-from xr_sof.io.selection import Offer, expand_members, offers
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe, Sources, Variable
 
 HADCRUT5, PAPER_GLOBAL = "hadcrut5", "paper-global"

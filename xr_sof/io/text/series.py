@@ -13,10 +13,10 @@ from xr_sof.cf import flags, units
 from xr_sof.cf.runs import BASELINE_KEY, NOTES_KEY
 from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis
 from xr_sof.errors import DataError, listing, warn
-from xr_sof.io import text_columns as columns
-from xr_sof.io import text_titles
-from xr_sof.io.text_cells import season_of
-from xr_sof.io.text_tables import Table, complete, find_tables
+from xr_sof.io.text import columns
+from xr_sof.io.text.cells import season_of
+from xr_sof.io.text.table_finder import Table, complete, find_tables
+from xr_sof.io.text.titles import stated_baseline, stated_marks, stated_scale, stated_units
 
 
 def read_series(path: Path, column: str | None) -> xr.Dataset:
@@ -47,13 +47,13 @@ def read_series(path: Path, column: str | None) -> xr.Dataset:
         values = np.array([columns.numbers(table, index) for index in chosen])
     time = TimeAxis.of(Stamps(months), str(path))
 
-    if stated := text_titles.stated_units(name, titles):
+    if stated := stated_units(name, titles):
         attrs["units"] = stated
-    if baseline := text_titles.stated_baseline(f"{name}\n{titles}"):
+    if baseline := stated_baseline(f"{name}\n{titles}"):
         attrs[BASELINE_KEY] = list(baseline)
     if time.per_year == 1 and (season := season_of(name)):
         attrs[SEASON_KEY] = list(season)
-    values = _without_marks(values, stated, titles, notes) * text_titles.stated_scale(titles)
+    values = _without_marks(values, stated, titles, notes) * stated_scale(titles)
     steps, values = _in_order(table, time, values)
     for note in notes:
         warn(f"{path}: {note}")
@@ -101,7 +101,7 @@ def _stamp(months: Array) -> int:
 
 
 def _without_marks(values: Array, stated_units: str, titles: str, notes: list[str]) -> Array:
-    values = np.where(np.isin(values, text_titles.stated_marks(titles)), np.nan, values)
+    values = np.where(np.isin(values, stated_marks(titles)), np.nan, values)
     known = values[~np.isnan(values)]
     # A lone outlier may be a typing error; it is kept, for the reduction to refuse.
     marks = [

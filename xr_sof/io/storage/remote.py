@@ -51,12 +51,12 @@ def filesystem_for(
     kind: type[fsspec.AbstractFileSystem]
     patience = ClientTimeout(total=LONGEST_WAIT, sock_connect=SILENCE, sock_read=SILENCE)
     if protocol in ("gs", "gcs"):
-        from xr_sof.io.gcs import PlainGCSFileSystem
+        from xr_sof.io.storage.gcs import PlainGCSFileSystem
 
         kind = PlainGCSFileSystem
         options.setdefault("requests_timeout", patience)
     elif protocol == "s3":
-        from xr_sof.io.s3 import PlainS3FileSystem
+        from xr_sof.io.storage.s3 import PlainS3FileSystem
 
         kind = PlainS3FileSystem
         own = {

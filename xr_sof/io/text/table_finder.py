@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from xr_sof.errors import DataError
-from xr_sof.io.text import decode
-from xr_sof.io.text_cells import is_date, is_year, month_number, parse_number
+from xr_sof.io.text.cells import is_date, is_year, month_number, parse_number
+from xr_sof.io.text.decoding import decode
 
 TIME_NAMES = ("time", "date", "year", "yr")
 BLANKS = " "  # as a separator: any run of white space

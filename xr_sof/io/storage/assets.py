@@ -28,7 +28,7 @@ from xr_sof.errors import (
     read_error,
     unknown,
 )
-from xr_sof.io.remote import StorageOptions
+from xr_sof.io.storage.remote import StorageOptions
 
 Selection = Mapping[str, float | str]
 # Global attributes that must be the same in all files of one run.
@@ -108,15 +108,15 @@ class Header(NamedTuple):
 def open_storage(path: str, form: str, storage_options: StorageOptions) -> Storage:
     path = path.removeprefix("file://")
     if form.startswith("zarr"):
-        from xr_sof.io.zarr_store import ZarrStore
+        from xr_sof.io.storage.zarr_store import ZarrStore
 
         return ZarrStore(path, storage_options)
     if form == "netcdf" and "://" in path:
-        from xr_sof.io.remote_netcdf import RemoteNetcdf
+        from xr_sof.io.storage.remote_netcdf import RemoteNetcdf
 
         return RemoteNetcdf(path, storage_options)
     if form == "netcdf":
-        from xr_sof.io.netcdf import NetcdfFile
+        from xr_sof.io.storage.netcdf import NetcdfFile
 
         return NetcdfFile(path)
     raise ReadError(unknown(f"format of {path}", form, ["netcdf", "zarr"]))

@@ -14,12 +14,12 @@ import xarray as xr
 
 from xr_sof.arrays import Array, Index
 from xr_sof.files import atomic
-from xr_sof.io.chunks import ChunkIndex
-from xr_sof.io.described import Described, lazy_dataset
-from xr_sof.io.netcdf import HDF5_MARK, NETCDF_MARKS, NetcdfFile, unpacked
-from xr_sof.io.ranges import RangesIgnoredError, RemoteFile
-from xr_sof.io.remote import StorageOptions
-from xr_sof.io.remote_header import FIRST_PAGES, PAGE, Pages
+from xr_sof.io.storage.chunks import ChunkIndex
+from xr_sof.io.storage.described import Described, lazy_dataset
+from xr_sof.io.storage.netcdf import HDF5_MARK, NETCDF_MARKS, NetcdfFile, unpacked
+from xr_sof.io.storage.ranges import RangesIgnoredError, RemoteFile
+from xr_sof.io.storage.remote import StorageOptions
+from xr_sof.io.storage.remote_header import FIRST_PAGES, PAGE, Pages
 
 _downloading: dict[str, threading.Lock] = defaultdict(threading.Lock)
 

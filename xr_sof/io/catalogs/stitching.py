@@ -21,7 +21,7 @@ from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SYNTHETIC_KEY
 from xr_sof.cf.timeaxis import SEASON_KEY, TimeAxis
 from xr_sof.cf.units import conversion, is_per_month
 from xr_sof.errors import DataError
-from xr_sof.io.assets import Header
+from xr_sof.io.storage.assets import Header
 
 _KEPT_ATTRS = ("units", "standard_name", "long_name", "cell_methods", SYNTHETIC_KEY)
 

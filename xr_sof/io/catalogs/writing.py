@@ -14,10 +14,10 @@ from xr_sof.cf.dates import find_time
 from xr_sof.cf.metadata import pick_variable
 from xr_sof.errors import DataError, SofError, known_keywords, listing, warn
 from xr_sof.files import atomic
-from xr_sof.io.assets import open_storage, reading
-from xr_sof.io.catalog import catalog_spec
-from xr_sof.io.facets import RUN_FACETS
-from xr_sof.io.locations import RELATIVE
+from xr_sof.io.catalogs.facets import RUN_FACETS
+from xr_sof.io.catalogs.locations import RELATIVE
+from xr_sof.io.catalogs.reading import catalog_spec
+from xr_sof.io.storage.assets import open_storage, reading
 
 _MEMBER = r"(?P<member_id>r\d+i\d+p\d+(?:f\d+)?)"
 _FREQUENCY = r"(?P<frequency>fx|yr|sem|mon|day|\d+hr)"

@@ -15,10 +15,10 @@ import h5py
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.io.chunks import ChunkIndex
-from xr_sof.io.described import Described
-from xr_sof.io.netcdf import HDF5_LOCK
-from xr_sof.io.ranges import RemoteFile
+from xr_sof.io.storage.chunks import ChunkIndex
+from xr_sof.io.storage.described import Described
+from xr_sof.io.storage.netcdf import HDF5_LOCK
+from xr_sof.io.storage.ranges import RemoteFile
 
 T = TypeVar("T")
 PAGE = 2**12

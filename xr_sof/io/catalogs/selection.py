@@ -11,8 +11,8 @@ import pandas as pd
 
 from xr_sof.cf.left_out import Entry
 from xr_sof.errors import DataError, OptionError, listing, unknown
-from xr_sof.io.catalog import ASSET, FORMAT
-from xr_sof.io.facets import NAMED_FACETS, RUN_FACETS
+from xr_sof.io.catalogs.facets import NAMED_FACETS, RUN_FACETS
+from xr_sof.io.catalogs.reading import ASSET, FORMAT
 
 Names = str | Sequence[str]
 Experiments = str | Sequence[Names] | Mapping[str, Names]

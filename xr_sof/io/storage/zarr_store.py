@@ -11,8 +11,8 @@ import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from xr_sof.arrays import Array, Index
-from xr_sof.io.ranges import RemoteFile
-from xr_sof.io.remote import StorageOptions, filesystem_for, with_retries
+from xr_sof.io.storage.ranges import RemoteFile
+from xr_sof.io.storage.remote import StorageOptions, filesystem_for, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 

@@ -16,10 +16,10 @@ from xr_sof.cf.left_out import Fault, grouped_notes, refusal, report_left_out
 from xr_sof.cf.runs import NOTES_KEY, Ensemble
 from xr_sof.errors import DataError, PassingError, ReadError, invalid, warn
 from xr_sof.execution import track
-from xr_sof.io.assets import Header, Selection, open_asset
-from xr_sof.io.remote import StorageOptions
-from xr_sof.io.selection import EXCLUDED, Candidate, Offer
-from xr_sof.io.stitching import stitch
+from xr_sof.io.catalogs.selection import EXCLUDED, Candidate, Offer
+from xr_sof.io.catalogs.stitching import stitch
+from xr_sof.io.storage.assets import Header, Selection, open_asset
+from xr_sof.io.storage.remote import StorageOptions
 
 S = TypeVar("S")
 T = TypeVar("T")

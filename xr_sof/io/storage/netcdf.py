@@ -15,8 +15,8 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_sof.arrays import Array, Index
-from xr_sof.io.chunks import BATCH_BYTES, ChunkIndex, Extent
-from xr_sof.io.described import Described, lazy_dataset
+from xr_sof.io.storage.chunks import BATCH_BYTES, ChunkIndex, Extent
+from xr_sof.io.storage.described import Described, lazy_dataset
 
 HDF5_MARK = b"\x89HDF"
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5_MARK)

@@ -9,8 +9,8 @@ import numpy as np
 from xr_sof.arrays import Array
 from xr_sof.cf.flags import spelt_as_a_flag
 from xr_sof.errors import DataError, listing, unknown
-from xr_sof.io.text_cells import is_year, month_number, parse_date, parse_number
-from xr_sof.io.text_tables import TIME_NAMES, Table
+from xr_sof.io.text.cells import is_year, month_number, parse_date, parse_number
+from xr_sof.io.text.table_finder import TIME_NAMES, Table
 
 _OF_TIME = re.compile(r"(decimal|fractional)?[ _]?(time|date|year|yr|month|mon|mo|day)", re.I)
 _OF_UNCERTAINTY = re.compile(

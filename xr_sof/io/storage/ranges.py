@@ -15,8 +15,8 @@ from aiohttp import ClientResponse, ClientResponseError
 from fsspec import AbstractFileSystem
 from fsspec.asyn import get_loop, sync
 
-from xr_sof.io.chunks import Extent
-from xr_sof.io.remote import StorageOptions, filesystem_for, wait_for, with_retries
+from xr_sof.io.storage.chunks import Extent
+from xr_sof.io.storage.remote import StorageOptions, filesystem_for, wait_for, with_retries
 
 SPARE_SHARE = 0.15  # of the bytes wanted, which may be spent on bridging the gaps between them
 SPARE_BYTES = 2**14

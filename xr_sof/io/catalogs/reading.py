@@ -15,10 +15,10 @@ import yaml
 
 from xr_sof.errors import DataError, ReadError, SofError, listing
 from xr_sof.files import shipped
-from xr_sof.io.facets import RUN_FACETS, tidy_facets
-from xr_sof.io.locations import locate_assets, located
-from xr_sof.io.remote import StorageOptions, read_bytes
-from xr_sof.io.text import decode
+from xr_sof.io.catalogs.facets import RUN_FACETS, tidy_facets
+from xr_sof.io.catalogs.locations import locate_assets, located
+from xr_sof.io.storage.remote import StorageOptions, read_bytes
+from xr_sof.io.text.decoding import decode
 
 if TYPE_CHECKING:
     from intake_esm import esm_datastore

@@ -1,0 +1,1 @@
+"""From a catalog's table to runs: facets, selection and stitching."""

@@ -1,0 +1,1 @@
+"""Observed series in text files."""
