@@ -241,7 +241,7 @@ class SofAccessor:
             >>> result.sof.table()["forcing"].tolist()
             ['ANT', 'NAT']
         """
-        from xr_sof.summary.table import described_table
+        from xr_sof.summary.export import described_table
 
         return described_table(self._data)
 

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
+from xr_sof.attribution.change_rows import TOTAL
 from xr_sof.attribution.evidence import Evidence
-from xr_sof.attribution.tables import TOTAL
 from xr_sof.attribution.uncertainty import (
     attribute,
     change_of,
@@ -23,7 +23,7 @@ from xr_sof.errors import DataError, known_keywords, warn
 from xr_sof.formats import kind_of, stamp, to_json
 from xr_sof.reduce.options import Combination
 from xr_sof.reduce.steps import OBSERVED
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.result.labelling import with_estimator
 
 
@@ -77,7 +77,7 @@ def attributable_change(
     names, rows = rows_of(forcings, sums)
     rows = np.vstack([rows, np.ones(len(forcings))])
     is_whole = len(forcings) == result.attrs["n_forcings"]
-    coverage, fits = tables.intended_coverage(result), result["dof"]
+    coverage, fits = verdicts.intended_coverage(result), result["dof"]
     units = result["obs_mean"].attrs.get("units", "")
     if target is None:
         units = f"{units} per decade".strip()
@@ -120,13 +120,13 @@ def attributable_change(
         "sums": to_json(sums or {}),
         "lacking": to_json(lacking),
         "warnings": to_json(
-            [*tables.cautions(result), *gaps, *_merged(doubts, result.attrs["level"])]
+            [*verdicts.cautions(result), *gaps, *_merged(doubts, result.attrs["level"])]
         ),
     }
     ds = xr.Dataset(
         _variables(columns, sizes, units), coords, result.attrs | stamp("change") | attrs
     )
-    ds = ds.assign({name: result.variables[name] for name in tables.YEARS})
+    ds = ds.assign({name: result.variables[name] for name in verdicts.YEARS})
     return with_estimator(ds).assign_coords(
         {"forcing": names, **target_coordinates(changes, listed)}
     )

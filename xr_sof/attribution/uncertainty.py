@@ -11,8 +11,8 @@ from xr_sof.arrays import Array
 from xr_sof.attribution.evidence import Evidence
 from xr_sof.core.intervals import quantile
 from xr_sof.errors import OptionError, invalid, unknown
-from xr_sof.reduce.ensembles import terms_of
 from xr_sof.reduce.options import Combination
+from xr_sof.reduce.signals import terms_of
 from xr_sof.result.sensitivity import FEWEST_MODELS, BetweenModels
 
 PARTS = {

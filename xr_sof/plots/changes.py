@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xr_sof.attribution.tables import OBSERVED, TOTAL, change_table
+from xr_sof.attribution.change_rows import OBSERVED, TOTAL, change_table
 from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.errors import DataError, known_keywords
 from xr_sof.plots.rows import Results, Rows

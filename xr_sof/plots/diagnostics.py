@@ -12,13 +12,13 @@ from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 
 
 def _one_fit(result: xr.Dataset, what: str) -> tuple[xr.Dataset, str]:
     kind_of(result, "result")
     result = require_one(result, CASE_DIMS)
-    return result, Rows.of(result, "result", tables.result_table).title(what)
+    return result, Rows.of(result, "result", verdicts.result_table).title(what)
 
 
 @known_keywords

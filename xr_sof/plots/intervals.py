@@ -23,7 +23,7 @@ from xr_sof.plots.style import (
     require_one,
     set_categories,
 )
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary.subject import forcing_name
 
 _FURTHEST_BETA = 10  # one wild interval must not flatten all the others
@@ -105,7 +105,7 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.multipliers(problem.sof.fit())
     """
-    ax, rows = axes(ax), Rows.of(results, "result", lambda ds: tables.tidy(ds, ["s2_x", "s2_z"]))
+    ax, rows = axes(ax), Rows.of(results, "result", lambda ds: verdicts.tidy(ds, ["s2_x", "s2_z"]))
     table = rows.table.drop(columns="forcing", errors="ignore").drop_duplicates()
     names = {"s2_x": "forced runs", "s2_z": "control runs"}
     table = pd.concat(table.assign(value=table[key], forcing=name) for key, name in names.items())
@@ -128,12 +128,12 @@ def coverage(
         >>> ax = xr_sof.plots.coverage(problem.sof.validate(calibrate=False, progress=False))
     """
     ax, names = axes(ax), ["coverage", "coverage_error"]
-    rows = Rows.of(validations, "validation", lambda ds: tables.tidy(ds, names))
+    rows = Rows.of(validations, "validation", lambda ds: verdicts.tidy(ds, names))
     value, error = 100 * rows.table["coverage"], 200 * rows.table["coverage_error"]
     ends = {"lower": (value - error).clip(0), "upper": (value + error).clip(0, 100)}
     rows = rows._replace(table=rows.table.assign(value=value, **ends))
     xlabel = _draw(ax, rows, ("region", "period"), [70, 100], colors)
-    intended = 100 * tables.intended_coverage(rows.datasets[0])
+    intended = 100 * verdicts.intended_coverage(rows.datasets[0])
     ax.axhline(
         intended, color=GREY, linewidth=0.8, linestyle="--", label=f"intended, {intended:.3g}%"
     )
@@ -142,7 +142,7 @@ def coverage(
 
 
 def _betas(results: Results) -> Rows:
-    rows = Rows.of(results, "result", lambda ds: tables.tidy(ds, ["beta", "lower", "upper"]))
+    rows = Rows.of(results, "result", lambda ds: verdicts.tidy(ds, ["beta", "lower", "upper"]))
     return rows._replace(table=rows.table.rename(columns={"beta": "value"}))
 
 

@@ -14,7 +14,7 @@ from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.result.tables import result_table
+from xr_sof.result.verdicts import result_table
 from xr_sof.summary.subject import forcing_name
 
 

@@ -16,14 +16,14 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from xr_sof.attribution.tables import change_table
+from xr_sof.attribution.change_rows import change_table
 from xr_sof.errors import DataError, OptionError, known_keywords, unknown
 from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, axes, finish, literal, require_one, with_units
 from xr_sof.reduce.options import Outlines
 from xr_sof.reduce.regions import PAPER_REGIONS, resolve_regions
-from xr_sof.result.tables import result_table
+from xr_sof.result.verdicts import result_table
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name
 

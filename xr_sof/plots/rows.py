@@ -11,7 +11,7 @@ import xarray as xr
 from xr_sof.errors import OptionError, listing
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import heading
-from xr_sof.result.tables import YEARS
+from xr_sof.result.verdicts import YEARS
 from xr_sof.summary import words
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from xr_sof.arrays import Array
+from xr_sof.attribution.change_rows import TOTAL
 from xr_sof.attribution.evidence import Evidence
-from xr_sof.attribution.tables import TOTAL
 from xr_sof.attribution.uncertainty import attribute
 from xr_sof.core.intervals import quantile
 from xr_sof.errors import DataError, known_keywords
@@ -29,7 +29,7 @@ from xr_sof.plots.style import (
 from xr_sof.problem.cutting import CASE_DIMS, Cases
 from xr_sof.problem.series import series_of
 from xr_sof.reduce.steps import MEAN, parse_steps
-from xr_sof.result.tables import intended_coverage
+from xr_sof.result.verdicts import intended_coverage
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.transforms import ScaledTranslation
 
-from xr_sof.attribution.tables import OBSERVED, TOTAL
+from xr_sof.attribution.change_rows import OBSERVED, TOTAL
 from xr_sof.errors import OptionError, invalid
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject, short_forcing_name

@@ -27,7 +27,7 @@ from xr_sof.reduce.options import (
 )
 from xr_sof.reduce.pipeline import reduce_arrays
 from xr_sof.reduce.plan import Plan
-from xr_sof.reduce.planning import make_plan
+from xr_sof.reduce.preflight import make_plan
 from xr_sof.reduce.screening import Status
 from xr_sof.reduce.steps import STEP
 

@@ -15,7 +15,7 @@ from xr_sof.arrays import Array
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample, make_sample
 from xr_sof.errors import DataError
-from xr_sof.problem.ensembles import Ensembles, weighted_sums
+from xr_sof.problem.run_weights import Ensembles, weighted_sums
 from xr_sof.problem.structure import Structure
 from xr_sof.reduce.screening import Status
 

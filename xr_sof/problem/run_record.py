@@ -12,9 +12,9 @@ import xarray as xr
 from xr_sof.io.catalogs.selection import as_list
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.regression import Case
-from xr_sof.reduce.ensembles import make_signals
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.screening import CONTROL, left_out_entries
+from xr_sof.reduce.signals import make_signals
 
 _RECORD = {"run_name", "run_ensemble", "run_status", "run_weight", "block_run", "block_status"}
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.problem.ensembles import weighted_sums
 from xr_sof.problem.regression import Case
+from xr_sof.problem.run_weights import weighted_sums
 from xr_sof.reduce.steps import MEAN, STEP, parse_steps, step_labels
 
 # The features, their stored series, and the dimension that leads both.

@@ -23,7 +23,7 @@ from xr_sof.recipe.outcome import Outcome, Picture, leading
 from xr_sof.recipe.report.figures import NARROW, WIDE, Planned, figures
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
 from xr_sof.result.fitting import fit_problem
-from xr_sof.summary.table import described_table
+from xr_sof.summary.export import described_table
 from xr_sof.validation.testing import validate
 
 

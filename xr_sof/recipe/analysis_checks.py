@@ -15,9 +15,9 @@ from xr_sof.core.options import options_by_method
 from xr_sof.errors import OptionError, SofError, listing, unknown
 from xr_sof.recipe.document import Location
 from xr_sof.recipe.schema import Analysis, Fault, Fit, Preprocessor
-from xr_sof.reduce.ensembles import Signal, make_signals
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import resolve_regions
+from xr_sof.reduce.signals import Signal, make_signals
 from xr_sof.reduce.windows import Window
 
 

@@ -11,10 +11,10 @@ from numpy.typing import DTypeLike
 
 from xr_sof.arrays import Array
 from xr_sof.cf.left_out import Fault
-from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.findings import FINDINGS, room_for
 from xr_sof.reduce.plan import Plan, Use
 from xr_sof.reduce.regions import Boxes
+from xr_sof.reduce.signals import Signal
 from xr_sof.reduce.steps import STEP
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.

@@ -11,9 +11,9 @@ from xr_sof.cf.grids import Grid
 from xr_sof.cf.left_out import Entry, Fault
 from xr_sof.cf.runs import Run
 from xr_sof.errors import warn
-from xr_sof.reduce.ensembles import Signal
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes, Region
+from xr_sof.reduce.signals import Signal
 from xr_sof.reduce.windows import Window
 
 OBS_ENSEMBLE = "obs_ensemble"

@@ -16,8 +16,8 @@ from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.options import Options
 from xr_sof.core.projection import Linearised
 from xr_sof.errors import DataError
-from xr_sof.problem.ensembles import weighted_sums
 from xr_sof.problem.regression import Case
+from xr_sof.problem.run_weights import weighted_sums
 from xr_sof.problem.series import Series
 
 FEWEST_MODELS = 5

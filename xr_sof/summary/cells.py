@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.tables import change_table
+from xr_sof.attribution.change_rows import change_table
 from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.subject import region_names
 
@@ -26,7 +26,7 @@ def label_cells(table: pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:
         names = region_names(ds)
         cells["region"] = [f"{names[r]} ({r})" if r in names else r for r in cells["region"]]
     if "period" in cells and "last_year" in table:
-        spans = table[["period", *tables.YEARS]].to_numpy()
+        spans = table[["period", *verdicts.YEARS]].to_numpy()
         cells["period"] = [words.span_text(name, first, last, " ") for name, first, last in spans]
     return cells
 
@@ -40,7 +40,7 @@ def _range(values: pd.Series, form: str) -> str:
 
 
 def result_cells(result: xr.Dataset) -> pd.DataFrame:
-    table = tables.result_table(result)
+    table = verdicts.result_table(result)
     cells = label_cells(table, result).assign(beta=table["beta"].map("{: .2f}".format))
     cells[f"{words.level_text(result)} interval"] = _intervals(table, " .2f")
     if "chosen_method" in table:
@@ -61,15 +61,15 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
 
 
 def facts(result: xr.Dataset) -> str:
-    table, parts = tables.result_table(result), []
+    table, parts = verdicts.result_table(result), []
     parts.append(f"{_range(table['n_features'], 'd')} features")
-    has_spikes = tables.tidy(result, ["ridge"])["ridge"].isna()
+    has_spikes = verdicts.tidy(result, ["ridge"])["ridge"].isna()
     if has_spikes.any():
         at_cap = " (the limit was reached)" if result["spike_cap_reached"].any() else ""
         parts.append(f"{_range(table['n_spikes'][has_spikes], 'd')} spikes{at_cap}")
     parts.append(f"{_range(table['n_blocks'], 'd')} control blocks")
     parts += [f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")]
-    for name in (*tables.TESTS, "p_joint"):
+    for name in (*verdicts.TESTS, "p_joint"):
         if name in table and table[name].notna().any():
             parts.append(f"{name} {_range(table[name], '.3f').replace('0.000', '<0.001')}")
     return "; ".join(parts) + "."

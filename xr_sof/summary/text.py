@@ -13,7 +13,7 @@ from xr_sof.cf.left_out import brief
 from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.cells import aligned, change_cells, facts, result_cells
 from xr_sof.summary.problems import describe_problem
@@ -80,7 +80,7 @@ def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     return (
         "Scaling factors",
         result_cells(result),
-        [facts(result), *tables.cautions(result), *_scope(result)],
+        [facts(result), *verdicts.cautions(result), *_scope(result)],
     )
 
 

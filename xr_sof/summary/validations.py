@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.cells import label_cells
 
@@ -22,8 +22,8 @@ def test_of(scores: xr.Dataset) -> str:
 
 def validation_table(scores: xr.Dataset) -> pd.DataFrame:
     names = ["coverage", "coverage_error", *_SCORES[test_of(scores)], "unbounded", "n_trials"]
-    table = tables.tidy(scores, names)
-    short = table["coverage"] + 2 * table["coverage_error"] < tables.intended_coverage(scores)
+    table = verdicts.tidy(scores, names)
+    short = table["coverage"] + 2 * table["coverage_error"] < verdicts.intended_coverage(scores)
     return table.assign(verdict=np.where(short, "too short", "no shortfall found"))
 
 
@@ -49,7 +49,7 @@ def validation_title(scores: xr.Dataset) -> str:
 
 
 def validation_notes(scores: xr.Dataset) -> list[str]:
-    table, intended = validation_table(scores), f"{tables.intended_coverage(scores) * 100:.3g}%"
+    table, intended = validation_table(scores), f"{verdicts.intended_coverage(scores) * 100:.3g}%"
     short = table[table["verdict"] == "too short"]
     if len(short):
         which = words.joined(list(dict.fromkeys(short["forcing"])))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.tables import OBSERVED
+from xr_sof.attribution.change_rows import OBSERVED
 from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.cf.runs import SYNTHETIC_KEY
 

@@ -24,8 +24,8 @@ from xr_sof.errors import DataError, listing
 from xr_sof.execution import track
 from xr_sof.formats import to_json
 from xr_sof.problem.cutting import Cases
-from xr_sof.problem.ensembles import Ensembles, weighted_sums
 from xr_sof.problem.regression import Case
+from xr_sof.problem.run_weights import Ensembles, weighted_sums
 from xr_sof.problem.series import Series, series_of
 from xr_sof.reduce.options import Combination
 from xr_sof.result.fitting import fit_case

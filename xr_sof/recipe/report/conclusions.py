@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.tables import OBSERVED, change_table
+from xr_sof.attribution.change_rows import OBSERVED, change_table
 from xr_sof.errors import listing
 from xr_sof.recipe.outcome import Outcome, leading
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name
 
@@ -21,9 +21,9 @@ def answer(outcome: Outcome) -> str:
     if name in outcome.changes:
         change = outcome.changes[name].isel(method=0, target=0, missing_dims="ignore")
         table = change_table(change)
-        if tables.fit_labels(table).nunique() == 1:
+        if verdicts.fit_labels(table).nunique() == 1:
             return _share(change, table.set_index("forcing"))
-    table = tables.result_table(result)
+    table = verdicts.result_table(result)
     forcing = "ANT" if "ANT" in set(table["forcing"]) else table["forcing"].iloc[0]
     return _detection(forcing, table[table["forcing"] == forcing])
 
@@ -53,14 +53,14 @@ def _lowered(forcing: str) -> str:
 
 def detections(result: xr.Dataset) -> list[str]:
     """A sentence or two for each forcing, of the first method."""
-    table = tables.result_table(result.isel(method=0, missing_dims="ignore"))
+    table = verdicts.result_table(result.isel(method=0, missing_dims="ignore"))
     return [
         _detection(str(forcing), rows) for forcing, rows in table.groupby("forcing", sort=False)
     ]
 
 
 def residual_check(result: xr.Dataset) -> str:
-    table, parts = tables.result_table(result), []
+    table, parts = verdicts.result_table(result), []
     for test, what in (("p_shape", "pattern"), ("p_level", "size")):
         if table[test].notna().any():
             low, high = table[test].min(), table[test].max()
@@ -76,7 +76,7 @@ def _detection(forcing: str, rows: pd.DataFrame) -> str:
         row = rows.iloc[0]
         interval = words.interval_text(row["lower"], row["upper"])
         return f"{name}: {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
-    places, detected = tables.fit_labels(rows), rows["detected"]
+    places, detected = verdicts.fit_labels(rows), rows["detected"]
     kind = " and ".join(
         d for d in ("region", "period", "model") if d in rows and rows[d].nunique() > 1
     )

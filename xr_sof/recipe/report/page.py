@@ -24,7 +24,7 @@ from xr_sof.recipe.report.methods import methods_text
 from xr_sof.recipe.schema import Documentation
 from xr_sof.recipe.tasks import Task
 from xr_sof.reduce.screening import CONTROL
-from xr_sof.result import tables
+from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.problems import model_cells
 from xr_sof.summary.subject import Subject
@@ -100,7 +100,7 @@ def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
     def notes(name: str) -> list[str]:
         if name in outcome.changes:
             return json.loads(outcome.changes[name].attrs["warnings"])
-        return tables.cautions(outcome.results[name])
+        return verdicts.cautions(outcome.results[name])
 
     cautions = []
     for name in lead:
@@ -114,7 +114,10 @@ def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
 
 def _fit(outcome: Outcome, name: str) -> dict[str, object]:
     result, change = outcome.results[name], outcome.changes.get(name)
-    about = [outcome.labels[name], *words.with_capitals(tables.tidy(result, []))["method"].unique()]
+    about = [
+        outcome.labels[name],
+        *words.with_capitals(verdicts.tidy(result, []))["method"].unique(),
+    ]
     about += [words.calibration_text(result), words.multiplier_text(result)]
     counts = json.loads(result.attrs["models_used"])
     runs = [
@@ -131,7 +134,7 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
         "quantity": change is not None and words.quantity_text(change),
         "tables": [_table(own) for own in cells],
         "detections": conclusions.detections(result),
-        "notes": [summary.facts(result), *tables.cautions(result)],
+        "notes": [summary.facts(result), *verdicts.cautions(result)],
         "scope": words.scope_text(result if change is None else change)[0],
         "residual": conclusions.residual_check(result),
         "validations": [

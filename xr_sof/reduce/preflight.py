@@ -1,4 +1,4 @@
-"""Making the plan, from the coordinates alone."""
+"""Checks of a reduction that need only coordinates, and the plan that they lead to."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from xr_sof.cf.timeaxis import season_name
 from xr_sof.core.sample import check_size
 from xr_sof.errors import DataError, OptionError, invalid, warn
 from xr_sof.reduce.admission import admit, admit_realizations, settle_assumptions
-from xr_sof.reduce.ensembles import make_signals
 from xr_sof.reduce.options import MEMBERS, Reduction, named_periods
 from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan
 from xr_sof.reduce.regions import Boxes, make_boxes, resolve_regions
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.seasons import observed_season
+from xr_sof.reduce.signals import make_signals
 from xr_sof.reduce.windows import Window
 
 MAX_BLOCK_VALUES = 200_000_000

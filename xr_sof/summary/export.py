@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.tables import change_table
+from xr_sof.attribution.change_rows import change_table
 from xr_sof.formats import kind_of
-from xr_sof.result.tables import result_table
+from xr_sof.result.verdicts import result_table
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject, region_names
 from xr_sof.summary.validations import validation_table

@@ -11,7 +11,7 @@ import xarray as xr
 from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.core.intervals import quantile
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.result.tables import YEARS, intended_coverage, tidy
+from xr_sof.result.verdicts import YEARS, intended_coverage, tidy
 
 TOTAL, OBSERVED = "All forcings", "Observed"
 
