@@ -15,8 +15,8 @@ GROUND = ["_version", "arrays", "errors", "files", "formats", "execution"]
 ROOMS = [
     *GROUND,
     *("core", "cf", "reduce", "io", "problem", "result", "attribution", "validation", "summary"),
-    *("plots", "synthetic", "simulation", "datasets", "accessor", "__init__", "recipe", "cli"),
-    "__main__",
+    *("plots", "synthetic", "simulation", "datasets", "accessor", "__init__", "report", "recipe"),
+    *("cli", "__main__"),
 ]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

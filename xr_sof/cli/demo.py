@@ -21,10 +21,10 @@ def demo(output: Path, seed: int) -> None:
     """
     from xr_sof import summary
     from xr_sof.recipe.checks import find_recipe, load_recipe
-    from xr_sof.recipe.report.page import write_report
     from xr_sof.recipe.runner import Runner
     from xr_sof.recipe.schema import Attributable, Documentation, Fit
     from xr_sof.recipe.sources import with_paths
+    from xr_sof.report.page import write_report
     from xr_sof.synthetic.archive import synthetic_archive
 
     folder = output / ("synthetic-archive" + (f"-{seed}" if seed else ""))
@@ -58,7 +58,7 @@ def demo(output: Path, seed: int) -> None:
             f"scaling factor. At the {level:.0%} level {level * len(holds):.1f} should, on "
             "average; the regions overlap, so misses come in groups."
         )
-        write_report(recipe.documentation, tasks, runner.report, count)
+        write_report(recipe.documentation.given(), tasks, runner.report, count)
         click.echo("\nScaling factors from synthetic data, by calibrated SOF\n")
         click.echo("\n".join(summary.aligned(cells)) + f"\n\n{textwrap.fill(count, 100)}\n")
     conclude(tasks, runner.report)

@@ -13,7 +13,7 @@ from xr_sof.errors import OptionError, explain, unknown
 from xr_sof.files import shipped
 
 if TYPE_CHECKING:
-    from xr_sof.recipe.tasks import Task
+    from xr_sof.report.outcome import Task
 
 
 @click.command(cls=Command)

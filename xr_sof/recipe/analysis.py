@@ -19,9 +19,9 @@ from xr_sof.files import atomic, write_table
 from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
-from xr_sof.recipe.outcome import Outcome, Picture, leading
-from xr_sof.recipe.report.figures import NARROW, WIDE, Planned, figures
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
+from xr_sof.report.figures import NARROW, WIDE, Planned, figures
+from xr_sof.report.outcome import Outcome, Picture, leading
 from xr_sof.result.fitting import fit_problem
 from xr_sof.summary.export import described_table
 from xr_sof.validation.testing import validate

@@ -18,10 +18,11 @@ from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_analysis, check_preprocessor
 from xr_sof.recipe.document import Document
 from xr_sof.recipe.provenance import write_provenance
-from xr_sof.recipe.report.page import write_report
-from xr_sof.recipe.schema import Documentation, EsmvaltoolScript, parse, refusal
-from xr_sof.recipe.tasks import Task, recording
+from xr_sof.recipe.recording import recording
+from xr_sof.recipe.schema import EsmvaltoolScript, parse, refusal
 from xr_sof.reduce.options import MEMBERS
+from xr_sof.report.outcome import Task
+from xr_sof.report.page import write_report
 
 _FACETS = {"source_id": "dataset", "experiment_id": "exp", "member_id": "ensemble"}
 _OWN_KEYS_OF_ESMVALTOOL = {
@@ -61,7 +62,7 @@ def run_script(settings_path: Path) -> None:
     if task.outcome is not None:
         report = work_dir / "report.html"
         title = f"Fingerprinting: {given.get('recipe', task.name)}"
-        write_report(Documentation(title=title), [task], report)
+        write_report({"title": title}, [task], report)
         task.outcome.captions[report] = "The conclusions in words, with their caveats."
         write_provenance(task.outcome, run_dir, paths, [])
     if task.error is not None:

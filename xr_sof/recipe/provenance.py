@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-import platform
 import re
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +12,11 @@ import yaml
 
 from xr_sof.cf.runs import Ensemble
 from xr_sof.files import atomic
-from xr_sof.recipe.outcome import Outcome
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
+from xr_sof.report.outcome import Outcome, left_out
+from xr_sof.report.software import software
 
-_PACKAGES = (
-    "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 h5py zarr cftime matplotlib"
-)
 _SECRET = re.compile(r"key|secret|token|passw|auth|credential|cookie|headers", re.IGNORECASE)
-
-
-def software() -> dict[str, str]:
-    return {"python": platform.python_version()} | {n: version(n) for n in _PACKAGES.split()}
 
 
 def write_yaml(data: Any, path: Path) -> None:
@@ -32,11 +24,6 @@ def write_yaml(data: Any, path: Path) -> None:
         scratch.write_text(
             yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8"
         )
-
-
-def left_out(outcome: Outcome) -> list[dict[str, str]]:
-    entries = [e for r in outcome.results.values() for e in json.loads(r.attrs["runs_left_out"])]
-    return list({repr(entry): entry for entry in entries}.values())
 
 
 def write_provenance(

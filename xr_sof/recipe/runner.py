@@ -19,10 +19,12 @@ from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_sums
 from xr_sof.recipe.checks import shared_settings
-from xr_sof.recipe.report.page import write_report
+from xr_sof.recipe.recording import log, recording
 from xr_sof.recipe.schema import Recipe, Script
 from xr_sof.recipe.sources import Archive, open_problem
-from xr_sof.recipe.tasks import Task, log, recording
+from xr_sof.report.outcome import Task
+from xr_sof.report.page import write_report
+from xr_sof.report.software import software
 
 
 class Runner:
@@ -44,7 +46,7 @@ class Runner:
             for script in diagnostic.scripts
         ]
         with _logging_to(self.folder / "run" / "main_log.txt"):
-            log.info("Running %s with %s", self._name, provenance.software())
+            log.info("Running %s with %s", self._name, software())
             for task in tasks:
                 log.info("Starting %s", task.name)
                 with recording(task):
@@ -52,7 +54,7 @@ class Runner:
                 # Written as we go, so that an interrupted run keeps what it finished.
                 filled = provenance.filled(self._recipe, self._opened)
                 provenance.write_yaml(filled, self.folder / "run" / f"{self._name}_filled.yml")
-                write_report(self._recipe.documentation, tasks, self.report)
+                write_report(self._recipe.documentation.given(), tasks, self.report)
             log.info("Wrote %s", self.report)
         return tasks
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xr_sof.attribution.change_rows import OBSERVED, change_table
 from xr_sof.errors import listing
-from xr_sof.recipe.outcome import Outcome, leading
+from xr_sof.report.outcome import Outcome, leading
 from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name

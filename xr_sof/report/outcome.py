@@ -1,7 +1,8 @@
-"""What one script's analysis has made."""
+"""What an analysis has made, and how it ended."""
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,28 @@ class Outcome:
     captions: dict[Path, str] = field(default_factory=dict)  # of every file written
     pictures: list[Picture] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Task:
+    """One script of one diagnostic, and how it ended."""
+
+    diagnostic: str
+    script: str
+    description: str
+    outcome: Outcome | None = None
+    finished: bool = False
+    error: Exception | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.diagnostic}/{self.script}"
+
+
+def left_out(outcome: Outcome) -> list[dict[str, str]]:
+    entries = [e for r in outcome.results.values() for e in json.loads(r.attrs["runs_left_out"])]
+    return list({repr(entry): entry for entry in entries}.values())
 
 
 def leading(results: dict[str, xr.Dataset]) -> list[str]:

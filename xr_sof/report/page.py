@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import os
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -17,13 +18,11 @@ from xr_sof import summary
 from xr_sof.errors import explain
 from xr_sof.files import atomic
 from xr_sof.problem.cutting import CASE_DIMS
-from xr_sof.recipe import provenance
-from xr_sof.recipe.outcome import Outcome, leading
-from xr_sof.recipe.report import conclusions
-from xr_sof.recipe.report.methods import methods_text
-from xr_sof.recipe.schema import Documentation
-from xr_sof.recipe.tasks import Task
 from xr_sof.reduce.screening import CONTROL
+from xr_sof.report import conclusions
+from xr_sof.report.methods import methods_text
+from xr_sof.report.outcome import Outcome, Task, leading, left_out
+from xr_sof.report.software import software
 from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.problems import model_cells
@@ -32,9 +31,12 @@ from xr_sof.summary.validations import validation_cells, validation_notes, valid
 
 
 def write_report(
-    documentation: Documentation, tasks: list[Task], path: Path, notice: str = ""
+    documentation: Mapping[str, object], tasks: list[Task], path: Path, notice: str = ""
 ) -> None:
-    """`notice` goes at the top, after the word that the data are synthetic."""
+    """`documentation` has a title, and may have a description and authors.
+
+    `notice` goes at the top, after the word that the data are synthetic.
+    """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
@@ -45,7 +47,7 @@ def write_report(
         synthetic=any(map(words.synthetic_text, results)),
         notice=notice,
         uncalibrated=not all(result.attrs["calibrate"] for result in results),
-        software=provenance.software(),
+        software=software(),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
     with atomic(path) as scratch:
@@ -67,7 +69,7 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
     section["files"] = [Path(os.path.relpath(file, folder)).as_posix() for file in outcome.captions]
     if not outcome.results:
         return section
-    lead, left_out = leading(outcome.results), provenance.left_out(outcome)
+    lead, unused = leading(outcome.results), left_out(outcome)
     first, fits = (
         outcome.results[lead[0]],
         [_fit(outcome, name) for name in dict.fromkeys([*lead, *outcome.results])],
@@ -81,8 +83,8 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
         "cautions": _cautions(task, outcome, lead),
         "pictures": [picture for picture in outcome.pictures if not picture.is_check],
         "check_pictures": [picture for picture in outcome.pictures if picture.is_check],
-        "left_out_text": summary.brief(left_out),
-        "left_out": _table(pd.DataFrame(left_out).fillna("")) if left_out else None,
+        "left_out_text": summary.brief(unused),
+        "left_out": _table(pd.DataFrame(unused).fillna("")) if unused else None,
         "source": outcome.problem.attrs.get("source"),
     }
 

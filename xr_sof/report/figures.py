@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xr_sof import plots
-from xr_sof.recipe.outcome import Outcome, leading
+from xr_sof.report.outcome import Outcome, leading
 
 WIDE, NARROW = 8.0, 4.0  # inches: a page, and a phone or one column
 _FIRST = {"method": 0, "region": 0, "period": -1, "target": 0}  # the fit that a lone panel shows

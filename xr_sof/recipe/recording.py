@@ -1,4 +1,4 @@
-"""How each script of a recipe ended."""
+"""Recording how each script of a recipe ends."""
 
 from __future__ import annotations
 
@@ -6,29 +6,11 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from xr_sof.errors import DataError, SofWarning
-from xr_sof.recipe.outcome import Outcome
+from xr_sof.report.outcome import Task
 
 log = logging.getLogger("xr_sof")
-
-
-@dataclass
-class Task:
-    """One script of one diagnostic, and how it ended."""
-
-    diagnostic: str
-    script: str
-    description: str
-    outcome: Outcome | None = None
-    finished: bool = False
-    error: Exception | None = None
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return f"{self.diagnostic}/{self.script}"
 
 
 @contextmanager

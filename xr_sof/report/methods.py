@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.attribution.uncertainty import PARTS
-from xr_sof.recipe.outcome import Outcome
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import terms_of
+from xr_sof.report.outcome import Outcome
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject
 

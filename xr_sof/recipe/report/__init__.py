@@ -1,1 +1,0 @@
-"""The report of a recipe: its page, conclusions and figures."""

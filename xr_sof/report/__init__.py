@@ -1,0 +1,1 @@
+"""The report: its page, conclusions, methods and figures."""
