@@ -20,7 +20,8 @@ from xr_sof.core.estimator import fit_methods
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
 from xr_sof.core.spectrum import Spectrum
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 from xr_sof.simulation.generator import Setting
 
 REGIONS = {
@@ -50,7 +51,7 @@ def joint() -> None:
     """The pseudo-observations are held-out noise alone."""
     for (name, problem), multipliers in itertools.product(problems().items(), ("estimate", 1)):
         options = Options(multipliers=multipliers)
-        (case,) = Cases(problem)
+        (case,) = read_problem(outline_of(problem)).cases
         held_out = trials(case.sample(options), options, seed=0, repeats=2, truth=0.0)
         p = np.array([fit_methods(trial, [options])[0].estimate.p_joint for _, trial in held_out])
         print(

@@ -17,12 +17,16 @@ from threadpoolctl import threadpool_limits
 import xr_sof
 from xr_sof.core.estimator import fit_sample
 from xr_sof.core.options import Options
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 
 
 def coverage(members: xr.Dataset, real: xr.Dataset, options: Options) -> np.ndarray:
     """Each real block is the observed noise; its model gives no contrasts to that fit."""
-    ((case,), (truth,)) = Cases(members), Cases(real)
+    ((case,), (truth,)) = (
+        read_problem(outline_of(members)).cases,
+        read_problem(outline_of(real)).cases,
+    )
     sample, blocks = case.sample(options), truth.sample(options)
     rng, covered = np.random.default_rng(0), []
     for block, model in zip(blocks.control, blocks.models, strict=True):

@@ -15,7 +15,8 @@ import xr_sof
 from xr_sof.core.estimator import fit_sample
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 
 REPEATS = 3
 
@@ -38,7 +39,7 @@ def held_out(name: str, problem: xr.Dataset) -> None:
 def altered(problem: xr.Dataset, multipliers: object) -> None:
     """Trials in which a forcing is left out of the fit, fades, or is absent from the truth."""
     options = Options(multipliers=multipliers)
-    (case,) = Cases(problem)
+    (case,) = read_problem(outline_of(problem)).cases
     sample = case.sample(options)
     without_ant = [
         fit_sample(replace(t, x=t.x[:, 1:], d=t.d[1:, 1:], names=t.names[1:]), options).p_shape

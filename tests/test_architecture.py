@@ -10,7 +10,7 @@ import pytest
 import xr_sof
 
 PACKAGE = Path(xr_sof.__file__).parent
-GROUND = ["_version", "arrays", "errors", "files", "formats", "execution"]
+GROUND = ["_version", "arrays", "errors", "files", "seals", "formats", "execution"]
 # Each room may import those before it.
 ROOMS = [
     *GROUND,

@@ -82,6 +82,7 @@ class SofAccessor:
         variable: str | None = None,
         strict: bool = False,
         features: str | Sequence[str] | None = None,
+        join: str = "exact",
         obs_variable: str | None = None,
         on_error: str = "raise",
         obs_ensemble: Runs | None = None,
@@ -124,6 +125,7 @@ class SofAccessor:
         variable: str | None = None,
         strict: bool = False,
         features: str | Sequence[str] | None = None,
+        join: str = "exact",
         obs_variable: str | None = None,
         on_error: str = "raise",
         obs_ensemble: Runs | None = None,
@@ -138,6 +140,7 @@ class SofAccessor:
         max_spikes: int = 10,
         spike_level: float = 0.005,
         by_model: bool = False,
+        by: str | Sequence[str] | None = None,
         progress: bool = False,
     ) -> xr.Dataset:
         """Estimate the scaling factors.

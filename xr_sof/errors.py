@@ -54,10 +54,10 @@ def warn(message: str) -> None:
     warnings.warn(message, SofWarning, stacklevel=level)
 
 
-def listing(names: Iterable[object], most: int = 12) -> str:
+def listing(names: Iterable[object], most: int = 12, between: str = ", ") -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return (", ".join(texts[:most]) or "none") + rest
+    return (between.join(texts[:most]) or "none") + rest
 
 
 def unknown(kind: str, value: object, valid: Iterable[object]) -> str:

@@ -10,10 +10,11 @@ import xarray as xr
 
 from xr_sof._version import __version__
 from xr_sof.errors import DataError, NewerFormatError
+from xr_sof.seals import check_seals
 
 VERSION_KEY = "xr_sof_format"
 KIND_KEY = "xr_sof_kind"
-FORMATS = {"problem": 2, "result": 2, "change": 2, "validation": 2, "cache entry": 1, "recipe": 1}
+FORMATS = {"problem": 3, "result": 3, "change": 3, "validation": 3, "cache entry": 1, "recipe": 1}
 _MARKS = {"problem": "fingerprint", "result": "beta", "change": "change", "validation": "coverage"}
 
 
@@ -34,7 +35,7 @@ def stamp(kind: str) -> dict[str, object]:
     return {KIND_KEY: kind, VERSION_KEY: FORMATS[kind], "xr_sof_version": __version__}
 
 
-def kind_of(data: xr.Dataset | xr.DataArray, *expected: str) -> str:
+def kind_of(data: xr.Dataset, *expected: str) -> str:
     """Which of the `expected` kinds of Dataset this is; anything else is refused."""
     names = getattr(data, "data_vars", ())
     kind = next((kind for kind, mark in _MARKS.items() if mark in names), None)
@@ -51,6 +52,12 @@ def kind_of(data: xr.Dataset | xr.DataArray, *expected: str) -> str:
             else "Call .sof.fit(...) first, and use the whole Dataset that it returns."
         )
         raise DataError(f"This needs a {' or a '.join(expected)}, but got {found}. {advice}")
+    if kind != "problem" and "level" not in data.attrs:
+        raise DataError(
+            f"This {kind} has lost its attributes, which say what its numbers mean. Use it as it "
+            "was returned, or pass keep_attrs=True or combine_attrs='override' to xarray."
+        )
+    check_seals(data, kind)
     return kind
 
 

@@ -14,7 +14,8 @@ from xr_sof.core.estimator import fit_sample
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
 from xr_sof.core.spectrum import Spectrum, eigenpairs
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 
 
 def plain_passemier(z, cap):
@@ -165,7 +166,10 @@ def test_the_joint_test_against_its_distribution():
 
 
 def test_the_joint_test_has_its_size_on_real_noise(real_global):
-    (case,), options = Cases(real_global.sel(forcing=["ANT", "NAT"], lat=slice(0, 60))), Options()
+    (case,), options = (
+        read_problem(outline_of(real_global.sel(forcing=["ANT", "NAT"], lat=slice(0, 60)))).cases,
+        Options(),
+    )
     held_out = trials(case.sample(options), options, seed=0, truth=0.0)
     p = np.array([fit_sample(trial, options).p_joint for _, trial in held_out])
     assert stats.binomtest(int((p <= 0.05).sum()), len(p), 0.05).pvalue > 0.01

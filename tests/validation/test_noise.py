@@ -7,12 +7,13 @@ import xr_sof
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
 from xr_sof.core.scores import score
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 
 
 def test_nothing_of_the_held_out_model_reaches_a_trial_but_its_noise():
     def first_models_trials(problem):
-        (case,) = Cases(problem)
+        (case,) = read_problem(outline_of(problem)).cases
         return [
             t for block, t in trials(case.sample(Options()), Options(), seed=0) if block % 6 == 0
         ]

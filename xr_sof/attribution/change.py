@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable
+import json
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.attribution.change_rows import TOTAL
-from xr_sof.attribution.evidence import Evidence
+from xr_sof.attribution.question import Question
 from xr_sof.attribution.uncertainty import (
+    Attributed,
     attribute,
     change_of,
-    check_choices,
     disagreement,
-    rows_of,
+    observed_sd,
 )
-from xr_sof.attribution.years import Change, Span, Targets, named_changes, quantity_text
+from xr_sof.attribution.years import Span, Targets, Timeline
 from xr_sof.errors import DataError, known_keywords, warn
-from xr_sof.formats import kind_of, stamp, to_json
+from xr_sof.formats import stamp, to_json
+from xr_sof.problem.labels import Labels, placed, prefix
 from xr_sof.reduce.options import Combination
-from xr_sof.reduce.steps import OBSERVED
+from xr_sof.reduce.steps import OBSERVED, REGION
 from xr_sof.result import verdicts
-from xr_sof.result.labelling import with_estimator
+from xr_sof.result.reading import read_fits
+from xr_sof.result.record import Fit
+from xr_sof.result.tidy import YEARS, is_split
+from xr_sof.result.writing import labelled
 
 
 @known_keywords
@@ -68,105 +71,109 @@ def attributable_change(
         >>> xr_sof.attributable_change(result, trend=(1971, 2020))["change"].attrs["units"]
         'K per decade'
     """
-    kind_of(result, "result")
-    if "obs_mean" not in result:
-        raise DataError("Attributable change needs a problem whose `period` holds years.")
-    check_choices(area, uncertainty)
-    changes, listed = named_changes(reference, target, trend)
-    forcings = np.atleast_1d(result["forcing"].values).tolist()
-    names, rows = rows_of(forcings, sums)
-    rows = np.vstack([rows, np.ones(len(forcings))])
-    is_whole = len(forcings) == result.attrs["n_forcings"]
-    coverage, fits = verdicts.intended_coverage(result), result["dof"]
-    units = result["obs_mean"].attrs.get("units", "")
-    if target is None:
-        units = f"{units} per decade".strip()
+    question = Question.of(reference, target, trend, sums, area, uncertainty)
+    of_fits, fits, notes = read_fits(result)
+    labels, forcings = of_fits * question.targets(), fits[0].forcings
+    names, rows = question.rows(forcings)
+    rows = np.vstack([rows, np.ones(len(forcings))])  # the total comes last
+    is_whole, level = len(forcings) == result.attrs["n_forcings"], result.attrs["level"]
+    coverage = verdicts.intended_coverage(result)
+    units = question.units(result["obs_mean"].attrs.get("units", ""))
 
-    columns: dict[str, list[Array]] = defaultdict(list)
-    gaps, doubts, lacking, periods = list[str](), list[str](), dict[str, str](), set()
-    for position in np.ndindex(fits.shape):
-        index = dict(zip(fits.dims, position, strict=True))
-        fit = Evidence.of_result(result, index)
-        periods.add(fit.timeline.period)
-        for label, change in changes.items():
-            observed = fit.timeline.weights(change, OBSERVED, gaps)
-            weights = observed if area == OBSERVED else fit.timeline.weights(change, area, gaps)
-            found = attribute(fit, weights, rows, coverage, uncertainty)
-            lacking |= found.lacking
-            values = {"change": found.change, "simulated": found.simulated}
-            values |= {
-                "lower": found.change - found.half_width,
-                "upper": found.change + found.half_width,
-            }
-            values |= {f"sd_{part}": sd for part, sd in found.sd.items()}
-            for name, of_rows in (values | _observed(fit, observed)).items():
-                columns[name].append(of_rows)
-            if is_whole and (pair := disagreement(fit, observed, result.attrs["level"])):
-                doubts.append(_doubt(_place(result, index, label if listed else ""), *pair, units))
-    gaps = list(dict.fromkeys(gaps))
-    for note in gaps:
+    entries, gaps, doubts, lacking = (
+        list[dict[str, Array]](),
+        list[list[str]](),
+        [],
+        dict[str, str](),
+    )
+    asked = [(fit, change) for fit in fits for change in question.changes.values()]
+    for (fit, change), place in zip(asked, labels.places(), strict=True):
+        entries.append({})
+        gaps.append([])
+        if not fit.is_made:
+            continue
+        try:
+            timeline = Timeline.of(fit)
+            observed = timeline.weights(change, OBSERVED, gaps[-1])
+            weights = timeline.weights(change, area, gaps[-1])
+        except DataError as error:
+            if not is_split(result):
+                raise DataError(f"{prefix(place)}{error}") from None
+            gaps[-1] = [f"No change is given. {error}"]
+            continue
+        found = attribute(fit, weights, rows, coverage, uncertainty)
+        lacking |= found.lacking
+        entries[-1] = _values(found, fit, observed)
+        if is_whole and (pair := disagreement(fit, observed, level)):
+            doubts.append(_doubt(place, *pair, units))
+    notes += placed(gaps, labels.places()) + _cautions(result, fits, question)
+    if not any(entries):
+        raise DataError(" ".join(notes[:3]) or "The result holds no estimate. Select other fits.")
+    for note in notes:
         warn(note)
 
-    sizes = dict(fits.sizes) | ({"target": len(changes)} if listed else {})
-    coords = {
-        name: own
-        for name, own in fits.coords.variables.items()
-        if name not in ("forcing", "estimator")
-    }
+    periods = {fit.cut_to or (fit.first_year, fit.last_year) for fit in fits if fit.is_made}
     attrs = {
-        "quantity": quantity_text(changes, listed, periods),
+        "quantity": question.text(periods),
         "total_of": TOTAL if is_whole else " + ".join(forcings),
         "area": area,
         "sums": to_json(sums or {}),
         "lacking": to_json(lacking),
-        "warnings": to_json(
-            [*verdicts.cautions(result), *gaps, *_merged(doubts, result.attrs["level"])]
-        ),
+        "warnings": to_json([*verdicts.cautions(result), *notes, *_merged(doubts, level)]),
     }
-    ds = xr.Dataset(
-        _variables(columns, sizes, units), coords, result.attrs | stamp("change") | attrs
-    )
-    ds = ds.assign({name: result.variables[name] for name in verdicts.YEARS})
-    return with_estimator(ds).assign_coords(
-        {"forcing": names, **target_coordinates(changes, listed)}
-    )
+    variables = _variables(entries, labels, units) | {
+        name: result.variables[name] for name in YEARS
+    }
+    return labelled(variables, labels, {"forcing": names}, result.attrs | stamp("change") | attrs)
 
 
-def _observed(fit: Evidence, weights: Array) -> dict[str, Array]:
-    spread = np.nan
-    if fit.series.realizations is not None:
-        spread = change_of(fit.series.realizations, weights).std(ddof=1)
-    return {"observed": change_of(fit.series.obs, weights), "observed_sd": np.array(spread)}
+def _values(found: Attributed, fit: Fit, observed: Array) -> dict[str, Array]:
+    return {
+        "change": found.change,
+        "simulated": found.simulated,
+        "lower": found.change - found.half_width,
+        "upper": found.change + found.half_width,
+        **{f"sd_{part}": sd for part, sd in found.sd.items()},
+        "observed": change_of(fit.obs_series, observed),
+        "observed_sd": np.array(observed_sd(fit, observed)),
+    }
 
 
 def _variables(
-    columns: dict[str, list[Array]], sizes: dict[Hashable, int], units: str
+    entries: list[dict[str, Array]], labels: Labels, units: str
 ) -> dict[str, xr.Variable]:
-    """The last row of forcings is their total."""
+    """An entry is empty where there is no estimate."""
     variables, totals = {}, {}
-    for name, rows in columns.items():
-        values = np.reshape(rows, (*sizes.values(), *np.shape(rows[0])))
+    for name, example in next(filter(None, entries)).items():
+        values = np.array(
+            [entry.get(name, np.full(np.shape(example), np.nan)) for entry in entries]
+        )
         if name.startswith("observed"):
-            totals[name] = xr.Variable(sizes, values, {"units": units})
+            totals[name] = labels.variable(values, units=units)
             continue
-        variables[name] = xr.Variable((*sizes, "forcing"), values[..., :-1], {"units": units})
+        variables[name] = labels.variable(values[:, :-1], ["forcing"], units=units)
         if name != "simulated":
             of_total = "total" if name == "change" else f"total_{name}"
-            totals[of_total] = xr.Variable(sizes, values[..., -1], {"units": units})
+            totals[of_total] = labels.variable(values[:, -1], units=units)
     return variables | totals
 
 
-def target_coordinates(changes: dict[str, Change], listed: bool) -> dict[str, xr.Variable]:
-    if not listed:
-        return {}
-    first, last = np.array([change.target for change in changes.values()]).T
-    labels = {"target": list(changes), "target_start": first, "target_end": last}
-    return {name: xr.Variable("target", values) for name, values in labels.items()}
-
-
-def _place(result: xr.Dataset, index: dict[Hashable, int], target: str) -> str:
-    labels = [str(result[dim].values[place]) for dim, place in index.items()]
-    return ", ".join(filter(None, [*labels, target]))
+def _cautions(result: xr.Dataset, fits: list[Fit], question: Question) -> list[str]:
+    notes, regions = [], np.ravel(result.get("region", [])).tolist()
+    for region, share in json.loads(result.attrs.get("region_cover", "{}")).items():
+        if question.area == REGION and (region in regions or not regions):
+            notes.append(
+                f"area='region' is asked, but the grid of some runs covers only {share:.0%} of "
+                f"{region}, so their change is that of this part. Pass runs that cover it."
+            )
+    if question.uncertainty == "all" and any(
+        fit.control_series.size and not fit.error_covariance.size for fit in fits
+    ):
+        notes.append(
+            "The intervals lack the noise in the simulated change, and are too short: an earlier "
+            "release stored this result with the errors of method='ols' for all. Fit it again."
+        )
+    return notes
 
 
 def _doubt(place: str, total: float, observed: float, units: str) -> str:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.attribution.evidence import Evidence
 from xr_sof.core.intervals import quantile
-from xr_sof.errors import OptionError, invalid, unknown
-from xr_sof.reduce.options import Combination
-from xr_sof.reduce.signals import terms_of
-from xr_sof.result.sensitivity import FEWEST_MODELS, BetweenModels
+from xr_sof.result.record import Fit
+from xr_sof.result.sensitivity import FEWEST_MODELS
 
 PARTS = {
     "scaling": "the scaling factor",
@@ -37,32 +33,6 @@ class Attributed(NamedTuple):
         return np.nansum(np.square(list(self.sd.values())), axis=0)
 
 
-def check_choices(area: str, uncertainty: str) -> None:
-    if area not in ("observed", "region"):
-        raise invalid("area", area, "'observed' or 'region'")
-    if uncertainty not in ("all", "scaling"):
-        raise invalid("uncertainty", uncertainty, "'all' or 'scaling'")
-
-
-def rows_of(forcings: list[str], sums: Combination | None) -> tuple[list[str], Array]:
-    """The forcings and then their sums: the names, and the weights as (row, forcing)."""
-    if not isinstance(sums, Mapping | None):
-        raise invalid("sums", sums, "{'ANT': ['GHG', 'OTH'], ...}")
-    names, rows = list(forcings), list(np.eye(len(forcings)))
-    for name, parts in (sums or {}).items():
-        if name in names:
-            raise OptionError(
-                f"sums names {name!r}, which is a fitted forcing. Choose another name."
-            )
-        terms = terms_of(f"sums[{name!r}]", parts)
-        for term in terms:
-            if term not in forcings:
-                raise OptionError(unknown(f"forcing in sums[{name!r}]", term, forcings))
-        names.append(str(name))
-        rows.append(np.array([terms.get(forcing, 0) for forcing in forcings]))
-    return names, np.array(rows, float)
-
-
 def change_of(series: Array, weights: Array) -> Array:
     """Steps without weight may be NaN."""
     used = weights != 0
@@ -70,13 +40,10 @@ def change_of(series: Array, weights: Array) -> Array:
 
 
 def attribute(
-    fit: Evidence, weights: Array, rows: Array, coverage: float, uncertainty: str
+    fit: Fit, weights: Array, rows: Array, coverage: float, uncertainty: str
 ) -> Attributed:
     """For a sum of forcings, errors are added before they are squared."""
-    simulated, noise = (
-        change_of(fit.series.fingerprints, weights),
-        change_of(fit.series.control, weights),
-    )
+    simulated = change_of(fit.fingerprint_series, weights)
 
     def spread(factors: Array, covariance: Array) -> Array:
         loadings = rows * factors
@@ -84,14 +51,17 @@ def attribute(
 
     sd = {part: np.full(len(rows), np.nan) for part in PARTS}
     is_bounded = np.isfinite(fit.covariance).all()
-    sd["scaling"] = spread(simulated, fit.covariance) if is_bounded else np.full(len(rows), np.inf)
-    if uncertainty == "all":
-        if fit.d is not None:
-            sd["simulated"] = spread(fit.beta, fit.d) * np.sqrt(np.mean(noise**2))
-        if fit.between is not None:
-            sd["models"] = _between_models(fit.between, fit.beta, simulated, noise, weights, rows)
-        if fit.obs_covariance is not None:
-            sd["observations"] = spread(simulated, fit.obs_covariance)
+    sd["scaling"] = (
+        spread(simulated, fit.own_covariance) if is_bounded else np.full(len(rows), np.inf)
+    )
+    if uncertainty == "all" and fit.control_series.size:
+        noise = change_of(fit.control_series, weights)
+        if fit.error_covariance.size:
+            sd["simulated"] = spread(fit.beta, fit.error_covariance) * np.sqrt(np.mean(noise**2))
+        if fit.model_gain.size and fit.noise_gain.size and fit.noise_root.size:
+            sd["models"] = _between_models(fit, simulated, noise, weights, rows)
+    if uncertainty == "all" and fit.obs_covariance.size:
+        sd["observations"] = spread(simulated, fit.obs_covariance)
 
     dof = {"scaling": fit.dof, "models": max(fit.n_models - 1, 1)}
     halves = [quantile(coverage, dof.get(part, np.inf)) * sd[part] for part in PARTS]
@@ -102,48 +72,50 @@ def attribute(
     return Attributed(rows @ (fit.beta * simulated), rows @ simulated, sd, half_width, lacking)
 
 
-def _between_models(
-    models: BetweenModels, beta: Array, simulated: Array, noise: Array, weights: Array, rows: Array
-) -> Array:
+def _between_models(fit: Fit, simulated: Array, noise: Array, weights: Array, rows: Array) -> Array:
     """The spread over models of the error if each one's shapes were true, less their own noise."""
-    errors = (simulated * models.gain - beta * change_of(models.series, weights)) @ rows.T
-    by_chance = simulated[:, None] * models.noise_gain
-    by_chance = by_chance - np.multiply.outer(noise, beta[:, None] * models.noise_root)
+    errors = (simulated * fit.model_gain - fit.beta * change_of(fit.model_series, weights)) @ rows.T
+    by_chance = simulated[:, None] * fit.noise_gain
+    by_chance = by_chance - np.multiply.outer(noise, fit.beta[:, None] * fit.noise_root)
     of_noise = ((rows @ by_chance) ** 2).sum(-1).mean(0)
     return np.sqrt((1 + 1 / len(errors)) * np.maximum(errors.var(0, ddof=1) - of_noise, 0))
 
 
-def _why_lacking(part: str, fit: Evidence, uncertainty: str) -> str:
+def _why_lacking(part: str, fit: Fit, uncertainty: str) -> str:
     if uncertainty == "scaling":
         return "uncertainty='scaling' was asked for"
-    if fit.d is None:
-        return "an earlier release stored this result; fit its problem again"
+    if not fit.control_series.size or (part == "simulated" and not fit.error_covariance.size):
+        return "an earlier release stored this result, or parts were dropped; fit its problem again"
     if part == "observations":
         return "no obs_ensemble was given"
     if part == "models" and fit.n_models == 0:
-        return "the problem has no model with single runs of every experiment"
+        return "the problem has no model with single runs of every term of its fingerprints"
     if part == "models" and fit.n_models < FEWEST_MODELS:
-        return f"that needs {FEWEST_MODELS} models with every experiment, not {fit.n_models}"
-    if part == "models" and fit.between is None:
+        return f"that needs {FEWEST_MODELS} models with every experiment, not {fit.n_models:g}"
+    if part == "models" and not np.isfinite(fit.covariance).all():
         return "the fit is unbounded"
-    return "the problem lacks a time mean of its runs; reduce it again"
+    return "the result lacks a time mean of the runs, or parts were dropped; reduce and fit again"
 
 
-def disagreement(fit: Evidence, weights: Array, level: float) -> tuple[float, float] | None:
+def observed_sd(fit: Fit, weights: Array) -> float:
+    if not fit.realization_series.size:
+        return np.nan
+    return float(change_of(fit.realization_series, weights).std(ddof=1))
+
+
+def disagreement(fit: Fit, weights: Array, level: float) -> tuple[float, float] | None:
     """The attributed total and the observed change, if chance seldom parts them so far.
 
     Both hold the same internal variability, so only what the fit leaves of it can part them.
     """
-    if fit.noise_beta is None or fit.d is None or not np.isfinite(fit.covariance).all():
+    if not (fit.noise_beta.size and fit.error_covariance.size):
         return None
     total = attribute(fit, weights, np.ones((1, len(fit.beta))), level, "all")
-    left = change_of(fit.series.control, weights) - fit.noise_beta @ change_of(
-        fit.series.fingerprints, weights
-    )
-    variance = np.mean(left**2) * (1 + fit.s2_x * fit.beta @ fit.d @ fit.beta) / fit.s2_z
-    variance += np.nansum(np.square([total.sd["models"], total.sd["observations"]]))
-    if fit.series.realizations is not None:
-        variance += change_of(fit.series.realizations, weights).var(ddof=1)
-    attributed, observed = float(total.change[0]), float(change_of(fit.series.obs, weights))
+    simulated = change_of(fit.fingerprint_series, weights)
+    left = change_of(fit.control_series, weights) - fit.noise_beta @ simulated
+    inflation = 1 + fit.s2_x * fit.beta @ fit.error_covariance @ fit.beta
+    others = [*total.sd["models"], *total.sd["observations"], observed_sd(fit, weights)]
+    variance = np.mean(left**2) * inflation / fit.s2_z + np.nansum(np.square(others))
+    attributed, observed = float(total.change[0]), float(change_of(fit.obs_series, weights))
     differs = abs(attributed - observed) > quantile(level, fit.dof) * np.sqrt(variance)
     return (attributed, observed) if differs else None

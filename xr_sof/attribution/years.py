@@ -1,4 +1,4 @@
-"""Which change is asked for, as weights on a fit's series of area means."""
+"""The years of a change, as weights on a fit's series of area means."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from xr_sof.core.options import plain
 from xr_sof.errors import DataError, OptionError, invalid, listing
 from xr_sof.reduce.options import Years, year_range
 from xr_sof.reduce.steps import MEAN, OBSERVED, REGION, parse_steps
+from xr_sof.result.record import Fit
 
 Span = int | Sequence[int]
 Targets = Span | Sequence[Span] | Mapping[str, Span]
@@ -92,27 +93,41 @@ class Timeline(NamedTuple):
     present: Array  # where the observations, or over the whole region the runs, have a value
     period: Years
     years_per_mean: int
+    cut_to: Years | None
+
+    @classmethod
+    def of(cls, fit: Fit) -> Timeline:
+        is_unmasked = parse_steps(fit.steps)[0] == REGION
+        absent = np.where(
+            is_unmasked, np.isnan(fit.fingerprint_series).any(0), np.isnan(fit.obs_series)
+        )
+        return cls(
+            fit.steps, ~absent, (fit.first_year, fit.last_year), fit.years_per_mean, fit.cut_to
+        )
 
     def weights(self, change: Change, area: str, notes: list[str]) -> Array:
         """On the fit's own time means where the years allow, else on single years."""
         kinds, year = parse_steps(self.steps)
-        spans, size = change.spans(), self.years_per_mean
-        for name, years in spans.items():
+        size = self.years_per_mean
+        spans = change.spans() or {"trend": self.cut_to or self.period}
+        for name, years in change.spans().items():
             check_years(name, years, self.period, size)
         cut = [f"{n}={y}" for n, y in spans.items() if not _is_whole(y, self.period[0], size)]
         kind = REGION if area == REGION else OBSERVED if cut else MEAN
-        if kind not in kinds:
+        usable = self.present & (kinds == kind)
+        if kind != MEAN and not usable.any():
             what = (
                 f"{cut[0]} does not start and end {size}-year means"
                 if cut
                 else "area='region' is asked"
             )
             raise OptionError(
-                f"{what}, but this result holds no single years: its problem was made by hand or "
-                "by an earlier release, or was changed after it was reduced. Reduce it again, or "
-                "keep to whole time means over the observed area."
+                f"{what}, but this result holds no single years: it was fitted with by=..., or its "
+                "problem was made by hand or by an earlier release, or was changed after it was "
+                "reduced. Keep to whole time means over the observed area, or reduce again: with "
+                "years_per_mean=1, or from just the data that you want."
             )
-        size, usable = size if kind == MEAN else 1, self.present & (kinds == kind)
+        size = size if kind == MEAN else 1
 
         def within(name: str) -> Array:
             first, last = spans[name]
@@ -121,8 +136,11 @@ class Timeline(NamedTuple):
                 raise DataError(
                     f"The result has no mean in {name}={spans[name]}. Choose other years."
                 )
-            if len(
-                lacking := np.setdiff1d(np.arange(first + size - 1, last + 1, size), year[used])
+            lacking = np.setdiff1d(np.arange(first + size - 1, last + 1, size), year[used])
+            # Gaps within a whole period are the data's own, and leave its label true.
+            is_whole = not change.spans() and self.cut_to is None and kind == MEAN
+            if len(lacking) and not (
+                is_whole and first + size - 1 < lacking[0] <= lacking[-1] < last
             ):
                 which = "the means ending in" if size > 1 else "the years"
                 notes.append(f"{name}={spans[name]} is taken without {which} {listing(lacking)}.")
@@ -131,18 +149,8 @@ class Timeline(NamedTuple):
         if change.target is not None:
             later, earlier = within("target"), within("reference")
             return later / later.sum() - earlier / earlier.sum()
-        used = within("trend") if spans else usable
+        used = within("trend")
         if used.sum() < 2:
             raise DataError("A trend needs at least two time means. Lengthen its period.")
         decades = np.where(used, year - year[used].mean(), 0) / 10
         return decades / (decades**2).sum()
-
-
-def quantity_text(changes: dict[str, Change], listed: bool, periods: set[Years]) -> str:
-    change = next(iter(changes.values()))
-    if change.reference is not None and change.target is not None:
-        later = "" if listed else f"{span_label(change.target)} "
-        return f"{later}relative to {span_label(change.reference)}"
-    if change.trend is None and len(periods) > 1:
-        return "trend over each fitted period"
-    return f"trend over {span_label(change.trend or next(iter(periods)))}"

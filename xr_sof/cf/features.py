@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xr_sof.arrays import Array
+from xr_sof.arrays import Array, as_text
 from xr_sof.cf.metadata import load_coordinate
 from xr_sof.errors import DataError, listing
 
@@ -48,6 +48,16 @@ class Features:
 
     def labels(self, dim: str) -> Array | None:
         return self.coords[dim].values if dim in self.coords else None
+
+    def keys(self, dim: str) -> list[str] | None:
+        """The labels as they are matched."""
+        labels = self.labels(dim)
+        return None if labels is None else _keys(labels)
+
+    def isel(self, index: dict[str, Array]) -> Features:
+        sizes = {dim: len(index[dim]) if dim in index else n for dim, n in self.sizes.items()}
+        coords = {name: own.isel(index, missing_dims="ignore") for name, own in self.coords.items()}
+        return Features(sizes, coords)
 
     def name(self, cell: int) -> str:
         place = np.unravel_index(cell, list(self.sizes.values()))
@@ -97,7 +107,8 @@ class Features:
             raise DataError(
                 f"The labels of {dim!r} in {label} differ from the observations': it lacks "
                 f"{listing(sorted(set(wanted_keys) - set(keys)))}, and has besides "
-                f"{listing(sorted(set(keys) - set(wanted_keys)))}. Select the same ones in both."
+                f"{listing(sorted(set(keys) - set(wanted_keys)))}. Select the same ones in both, "
+                "or pass join='inner'."
             )
         place = {key: index for index, key in enumerate(keys)}
         return np.array([place[key] for key in wanted_keys])
@@ -107,4 +118,4 @@ def _keys(labels: Array) -> list[str]:
     """A depth or a latitude is the same in single and double precision."""
     if labels.dtype.kind == "f":
         return [np.format_float_positional(x + 0, trim="-") for x in labels.astype(np.float32)]
-    return labels.astype(str).tolist()
+    return as_text(labels).tolist()

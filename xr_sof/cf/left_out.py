@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from xr_sof.errors import DataError, ReadError, SofError, listing, warn
 
-Entry = dict[str, str]  # run, reason and, where they apply, ensemble, period and detail
+Entry = dict[str, str]  # run, reason and, where they apply, ensemble, period, blocks and detail
 MOST_MESSAGES = 12
 
 
@@ -72,14 +72,18 @@ def by_model(runs: Iterable[str], most: int = 6) -> str:
 
 def brief(left_out: list[Entry]) -> str:
     """Runs that were left out, by cause and by model."""
-    by_cause: dict[str, list[Entry]] = {}
+    by_cause: dict[tuple[str, bool], list[Entry]] = {}
     for entry in left_out:
-        by_cause.setdefault(_cause(entry), []).append(entry)
+        by_cause.setdefault((_cause(entry), "blocks" in entry), []).append(entry)
     parts = []
-    for entries in by_cause.values():
+    for (_, are_blocks), entries in by_cause.items():
         reasons = list(dict.fromkeys(entry["reason"] for entry in entries))
         alike = "" if len(reasons) == 1 else ", or similar"
-        parts.append(f"{by_model(entry['run'] for entry in entries)} ({reasons[0]}{alike})")
+        what = by_model(entry["run"] for entry in entries)
+        if are_blocks:
+            count = sum(int(entry["blocks"]) for entry in entries)
+            what = f"{count} block{'s' if count > 1 else ''} of {what}, whose other blocks are used"
+        parts.append(f"{what} ({reasons[0]}{alike})")
     return "; ".join(parts)
 
 

@@ -22,7 +22,6 @@ from xr_sof.plots.style import (
     set_categories,
     with_units,
 )
-from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.summary.subject import short_forcing_name
 
 _PART_NAMES = {
@@ -114,7 +113,7 @@ def uncertainty(
         >>> problem, _ = imperfect_models(np.random.default_rng(0), shape_spread=0.15)
         >>> ax = xr_sof.plots.uncertainty(problem.sof.fit().sof.attributable())
     """
-    rows = Rows.of(require_one(change, (*CASE_DIMS, "target")), "change", change_table)
+    rows = Rows.of(require_one(change), "change", change_table)
     if "sd_scaling" not in change or np.isinf(rows.table["sd_scaling"]).any():
         raise DataError(
             "This change has no parts to draw: it is unbounded, or an earlier release stored it."

@@ -11,13 +11,12 @@ from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one, with_units
-from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result import verdicts
 
 
 def _one_fit(result: xr.Dataset, what: str) -> tuple[xr.Dataset, str]:
     kind_of(result, "result")
-    result = require_one(result, CASE_DIMS)
+    result = require_one(result)
     return result, Rows.of(result, "result", verdicts.result_table).title(what)
 
 

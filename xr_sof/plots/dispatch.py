@@ -12,6 +12,7 @@ from xr_sof.errors import OptionError, invalid, unknown
 from xr_sof.formats import kind_of
 from xr_sof.plots import changes, diagnostics, errors, intervals, joint, maps, series
 from xr_sof.plots.style import Colours, axes, set_title
+from xr_sof.result.tidy import by_names, label_names, positions
 
 # The first of each is the main one.
 _FIGURES: dict[str, list[Callable[..., Axes]]] = {
@@ -32,6 +33,11 @@ _FIGURES: dict[str, list[Callable[..., Axes]]] = {
 }
 
 
+def _is_one_map(ds: xr.Dataset) -> bool:
+    several = {name for name in label_names(ds) if ds.sizes.get(name, 1) > 1}
+    return bool(several) and several <= set(by_names(ds))
+
+
 def plot(
     ds: xr.Dataset,
     ax: Axes | None,
@@ -44,6 +50,8 @@ def plot(
     figures = {figure.__name__: figure for figure in _FIGURES[what]}
     if kind is None:
         kind = "model_errors" if "true_error" in ds else next(iter(figures))
+        if "result_map" in figures and positions(ds) and _is_one_map(ds):
+            kind = "result_map"
     if kind not in figures:
         raise OptionError(unknown(f"kind of figure of a {what}", kind, figures))
     if figsize is not None and ax is not None:

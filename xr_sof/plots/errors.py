@@ -20,7 +20,6 @@ from xr_sof.plots.style import (
     set_categories,
     with_units,
 )
-from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.summary.validations import validation_table
 
 
@@ -38,7 +37,7 @@ def model_errors(
     kind_of(validation, "validation")
     if "true_error" not in validation:
         raise DataError("This figure needs the outcome of validate(test='responses').")
-    one, ax = require_one(validation, (*CASE_DIMS, "target")), axes(ax)
+    one, ax = require_one(validation), axes(ax)
     forcings = np.atleast_1d(one["forcing"].values).tolist()
     models = [*one["source_id"].values.tolist(), "All models"]
     colours, width = forcing_colours(forcings, colors), 0.8 / len(forcings)

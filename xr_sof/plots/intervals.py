@@ -14,6 +14,7 @@ from xr_sof.errors import DataError, known_keywords
 from xr_sof.plots.rows import Results, Rows
 from xr_sof.plots.style import (
     GREY,
+    MANY,
     MARKERS,
     Colours,
     axes,
@@ -24,6 +25,7 @@ from xr_sof.plots.style import (
     set_categories,
 )
 from xr_sof.result import verdicts
+from xr_sof.result.tidy import label_names, tidy
 from xr_sof.summary.subject import forcing_name
 
 _FURTHEST_BETA = 10  # one wild interval must not flatten all the others
@@ -47,7 +49,7 @@ def scaling_factors(
         >>> fits = {"calibrated": problem.sof.fit(), "paper": problem.sof.fit(calibrate=False)}
         >>> ax = xr_sof.plots.scaling_factors(fits)
     """
-    return _scaling(_betas(results), ("model", "region", "period"), axes(ax), colors)
+    return _scaling(_betas(results), ("feature", "model", "region", "period"), axes(ax), colors)
 
 
 @known_keywords
@@ -86,10 +88,10 @@ def by_model(
     """
     if "model" not in result.dims:
         raise DataError("This figure needs the result of fit(by_model=True).")
-    others, ax = ("method", "region", "period"), axes(ax)
+    others, ax = [name for name in label_names(result) if name != "model"], axes(ax)
     rows = _betas(require_one(result, others))
     if pooled is not None:
-        first = _betas(require_one(pooled, others)).table.assign(model=_POOLED)
+        first = _betas(require_one(pooled)).table.assign(model=_POOLED)
         rows = rows._replace(table=pd.concat([first, rows.table], ignore_index=True))
         colours = forcing_colours(rows.table["forcing"], colors)
         for row in first[np.isfinite(first["upper"])].itertuples():
@@ -105,13 +107,17 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.multipliers(problem.sof.fit())
     """
-    ax, rows = axes(ax), Rows.of(results, "result", lambda ds: verdicts.tidy(ds, ["s2_x", "s2_z"]))
+    ax, rows = axes(ax), Rows.of(results, "result", lambda ds: tidy(ds, ["s2_x", "s2_z"]))
     table = rows.table.drop(columns="forcing", errors="ignore").drop_duplicates()
     names = {"s2_x": "forced runs", "s2_z": "control runs"}
     table = pd.concat(table.assign(value=table[key], forcing=name) for key, name in names.items())
     rows = rows._replace(table=table.assign(lower=np.nan, upper=np.nan).reset_index(drop=True))
     xlabel = _draw(
-        ax, rows, ("region", "period"), [0, 1], {"forced runs": "black", "control runs": "#999999"}
+        ax,
+        rows,
+        ("feature", "region", "period"),
+        [0, 1],
+        {"forced runs": "black", "control runs": "#999999"},
     )
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     return finish(ax, rows.title("Variance multipliers"), xlabel, "Simulated / observed variance")
@@ -128,7 +134,7 @@ def coverage(
         >>> ax = xr_sof.plots.coverage(problem.sof.validate(calibrate=False, progress=False))
     """
     ax, names = axes(ax), ["coverage", "coverage_error"]
-    rows = Rows.of(validations, "validation", lambda ds: verdicts.tidy(ds, names))
+    rows = Rows.of(validations, "validation", lambda ds: tidy(ds, names))
     value, error = 100 * rows.table["coverage"], 200 * rows.table["coverage_error"]
     ends = {"lower": (value - error).clip(0), "upper": (value + error).clip(0, 100)}
     rows = rows._replace(table=rows.table.assign(value=value, **ends))
@@ -142,7 +148,7 @@ def coverage(
 
 
 def _betas(results: Results) -> Rows:
-    rows = Rows.of(results, "result", lambda ds: verdicts.tidy(ds, ["beta", "lower", "upper"]))
+    rows = Rows.of(results, "result", lambda ds: tidy(ds, ["beta", "lower", "upper"]))
     return rows._replace(table=rows.table.rename(columns={"beta": "value"}))
 
 
@@ -172,7 +178,17 @@ def _draw(
     x = next((key for key in along if key in varied), "forcing")
     table = table.assign(marked=rows.labels([key for key in varied if key not in (x, "forcing")]))
     places, forcings, marked = (list(dict.fromkeys(table[key])) for key in (x, "forcing", "marked"))
-    colours = forcing_colours(forcings, colors)
+    colours, xlabel = (
+        forcing_colours(forcings, colors),
+        "" if x in ("forcing", "feature") else x.capitalize(),
+    )
+    if is_crowded := len(places) > MANY and x in ("feature", "region"):
+        first = table[(table["forcing"] == forcings[0]) & (table["marked"] == marked[0])]
+        ranked = first.assign(order=first["value"].where(~np.isinf(first["upper"]))).sort_values(
+            "order"
+        )
+        places = list(dict.fromkeys([*ranked[x], *places]))
+        xlabel = f"{len(places)} fits, in the order of {forcings[0]}; only some are named"
     table["slot"] = table["marked"].map(marked.index)
     if x != "forcing":
         table["slot"] += len(marked) * table["forcing"].map(forcings.index)
@@ -183,15 +199,31 @@ def _draw(
     margin = 0.07 * (np.ptp(ends) or 1)
     bottom, top = ends.min() - margin, ends.max() + margin
     for (forcing, name, slot), part in table.groupby(["forcing", "marked", "slot"], sort=False):
-        shift = (slots.index(slot) - (len(slots) - 1) / 2) * min(0.78 / len(slots), 0.2)
+        shift = (slots.index(slot) - (len(slots) - 1) / 2) * min(
+            0.78 / len(slots), 0.4 if is_crowded else 0.2
+        )
         at, colour = np.array([places.index(label) for label in part[x]]) + shift, colours[forcing]
         value, lower, upper = part[["value", "lower", "upper"]].to_numpy(float).T
         low, high = (end.clip(bottom + margin / 3, top - margin / 3) for end in (lower, upper))
         for which, line in ((np.isfinite(upper), "solid"), (np.isinf(upper), "dashed")):
-            ax.vlines(at[which], low[which], high[which], colour, ls=line, linewidth=1.4)
+            ax.vlines(
+                at[which],
+                low[which],
+                high[which],
+                colour,
+                ls=line,
+                linewidth=0.7 if is_crowded else 1.4,
+            )
         for cut, end, head in ((lower < low, low, 7), (upper > high, high, 6)):
-            ax.plot(at[cut], end[cut], linestyle="", marker=head, color=colour)
-        ax.plot(at, value, color=colour, **_marker(marked.index(name)))
+            ax.plot(
+                at[cut],
+                end[cut],
+                linestyle="",
+                marker=head,
+                color=colour,
+                markersize=3 if is_crowded else 6,
+            )
+        ax.plot(at, value, color=colour, **_marker(marked.index(name), 2 if is_crowded else 5))
     for forcing in forcings if x != "forcing" else ():
         ax.plot([], [], color=colours[forcing], linewidth=3, label=literal(forcing))
     for index, name in enumerate(marked if len(marked) > 1 else ()):
@@ -200,12 +232,12 @@ def _draw(
         ax.plot([], [], linestyle="dashed", color=GREY, label="unbounded interval")
     ax.set_ylim(bottom, top)
     set_categories(ax, [forcing_name(name) for name in places] if x == "forcing" else places)
-    for between in range(1, len(places)):
+    for between in range(1, 0 if is_crowded else len(places)):
         ax.axvline(between - 0.5, color="#EEEEEE", linewidth=0.8, zorder=0)
-    return "" if x == "forcing" else x.capitalize()
+    return xlabel
 
 
-def _marker(index: int) -> dict[str, Any]:
+def _marker(index: int, size: float = 5) -> dict[str, Any]:
     """Every other one is hollow, which tells small markers apart better than their shape."""
     hollow = {"markerfacecolor": "white"} if index % 2 else {}
-    return {"linestyle": "", "marker": MARKERS[index % len(MARKERS)], "markersize": 5, **hollow}
+    return {"linestyle": "", "marker": MARKERS[index % len(MARKERS)], "markersize": size, **hollow}

@@ -13,7 +13,6 @@ from xr_sof.errors import DataError, invalid, known_keywords
 from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
 from xr_sof.plots.style import COLOURS, GREY, axes, finish, require_one
-from xr_sof.problem.cutting import CASE_DIMS
 from xr_sof.result.verdicts import result_table
 from xr_sof.summary.subject import forcing_name
 
@@ -34,7 +33,7 @@ def joint_region(
         >>> ax = xr_sof.plots.joint_region(problem.sof.fit())
     """
     kind_of(result, "result")
-    one, fitted = require_one(result, CASE_DIMS), np.atleast_1d(result["forcing"].values).tolist()
+    one, fitted = require_one(result), np.atleast_1d(result["forcing"].values).tolist()
     pair = [fitted[0], fitted[-1]] if forcings is None else list(forcings)
     if len(pair) != 2 or len(set(pair) & set(fitted)) != 2:
         raise invalid(

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib import colormaps
@@ -17,15 +19,20 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from xr_sof.attribution.change_rows import change_table
-from xr_sof.errors import DataError, OptionError, known_keywords, unknown
+from xr_sof.errors import OptionError, known_keywords, unknown
 from xr_sof.formats import kind_of
 from xr_sof.plots.rows import Rows
+from xr_sof.plots.shapes import feature_shapes, region_shapes
 from xr_sof.plots.style import COLOURS, axes, finish, literal, require_one, with_units
 from xr_sof.reduce.options import Outlines
 from xr_sof.reduce.regions import PAPER_REGIONS, resolve_regions
+from xr_sof.result.tidy import by_names, label_names, positions
 from xr_sof.result.verdicts import result_table
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name
+
+MOST_NAMED = 12
+_NO_VALUE = "#C8C8B4"
 
 
 def _frame(ax: Axes, polygons: list[shapely.Geometry]) -> tuple[int, ...]:
@@ -101,9 +108,10 @@ def region_map(region: Outlines | None = None, *, ax: Axes | None = None) -> Axe
 
 @known_keywords
 def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | None = None) -> Axes:
-    """One forcing's scaling factor, or its attributable change, by region.
+    """One forcing's scaling factor, or its attributable change, by region or by box.
 
-    Small regions lie on top of large ones. Hatching marks an interval that holds 0.
+    Features that were fitted one by one need the coordinates `lat` and `lon`. Small regions
+    lie on top of large ones. Hatching marks an interval that holds 0.
 
     Args:
         result: A result or a change, with one method, period and target.
@@ -119,10 +127,8 @@ def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | Non
         >>> ax = xr_sof.plots.result_map(result)
     """
     kind = kind_of(result, "result", "change")
-    result = require_one(result, ("method", "period", "target", "model"))
-    outlines = json.loads(result.attrs.get("region_outlines", "{}"))
-    if not outlines or "region" not in result.coords:
-        raise DataError("This figure needs a result that was reduced with region=....")
+    places = by_names(result) if positions(result) else ["region"]
+    result = require_one(result, [name for name in label_names(result) if name not in places])
     rows = Rows.of(result, kind, result_table if kind == "result" else change_table)
     forcing = rows.table["forcing"].iloc[0] if forcing is None else forcing
     table = rows.table[rows.table["forcing"] == forcing].rename(
@@ -131,27 +137,70 @@ def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | Non
     if table.empty:
         raise OptionError(unknown("forcing", forcing, dict.fromkeys(rows.table["forcing"])))
 
+    shapes = feature_shapes if positions(result) else region_shapes
+    table = table.assign(polygon=shapes(result, table))
     ax, centre = axes(ax), 1 if kind == "result" else 0
-    table = table.assign(polygon=[shapely.from_wkt(outlines[name]) for name in table["region"]])
-    turns, bounded = _frame(ax, table["polygon"].tolist()), table[~np.isinf(table["upper"])]
-    reach = np.abs(bounded["value"] - centre).max() if len(bounded) else 1
-    scale = ScalarMappable(CenteredNorm(centre, max(1.4 * reach, centre) or 1), colormaps["RdBu_r"])
+    turns, is_bounded = (
+        _frame(ax, table["polygon"].tolist()),
+        list(map(_has_value, table.itertuples())),
+    )
+    distances = np.abs(table.loc[is_bounded, "value"] - centre)
+    # Among many fits a few are wild, and must not bleach the rest.
+    reach = distances.quantile(0.9 if len(table) > MOST_NAMED else 1) if len(distances) else 1
+    reach = max(1.4 * reach, centre) or 1
+    scale = ScalarMappable(CenteredNorm(centre, reach), colormaps["RdBu_r"])
+    is_named = not positions(result) and len(table) <= MOST_NAMED
     for row in sorted(table.itertuples(), key=lambda row: -row.polygon.area):
         value = "" if np.isinf(row.upper) else f"{row.value:.2f} "
         interval = words.interval_text(row.lower, row.upper)
         patch = PathPatch(
             _path(row.polygon, turns),
-            facecolor="white" if np.isinf(row.upper) else scale.to_rgba(row.value),
+            facecolor=scale.to_rgba(row.value) if _has_value(row) else _NO_VALUE,
             edgecolor="#222222",
-            linewidth=0.8,
+            linewidth=0.8 if is_named else 0.3,
             hatch="///" if row.lower <= 0 <= row.upper else None,
-            label=literal(
-                f"{row.region}: {value}({interval})" if interval else f"{row.region}: {value}"
-            )
-            if len(table) <= 12
-            else None,
         )
+        if is_named:
+            patch.set_label(
+                literal(f"{row.region}: {value}" + (f"({interval})" if interval else ""))
+            )
         ax.add_patch(patch)
+    if not is_named:
+        ax.fill(
+            [], [], facecolor="white", edgecolor="#222222", hatch="///", label="interval holds 0"
+        )
+        if not all(map(_has_value, table.itertuples())):
+            ax.fill(
+                [], [], facecolor=_NO_VALUE, edgecolor="#222222", label="unbounded, or not fitted"
+            )
+    if not positions(result):
+        _name_regions(ax, table)
+    label = (
+        "Scaling factor"
+        if kind == "result"
+        else with_units("Change", result["change"].attrs["units"])
+    )
+    bar = ax.figure.colorbar(
+        scale,
+        cax=ax.inset_axes((0, -0.09, 1, 0.05)),
+        orientation="horizontal",
+        extend="both" if (distances > reach).any() else "neither",
+    )
+    bar.set_label(literal(label))
+    ax.set(xticks=[], yticks=[])
+    ax.xaxis.labelpad = 42  # a narrow figure's legend goes below this, and so below the colour bar
+    what = "Scaling factor" if kind == "result" else "Attributable change"
+    finish(ax, rows.title(f"{what}: {forcing_name(str(forcing))}"), " ", "")
+    ax.spines[:].set_visible(True)
+    return ax
+
+
+def _has_value(row: Any) -> bool:
+    return not (np.isinf(row.upper) or np.isnan(row.value))
+
+
+def _name_regions(ax: Axes, table: pd.DataFrame) -> None:
+    for row in table.itertuples():
         smaller = [other for other in table["polygon"] if other.area < row.polygon.area]
         visible = shapely.difference(row.polygon, shapely.union_all(smaller))
         if not visible.is_empty:
@@ -166,18 +215,3 @@ def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | Non
                 fontsize="x-small",
                 zorder=4,
             )
-    label = (
-        "Scaling factor"
-        if kind == "result"
-        else with_units("Change", result["change"].attrs["units"])
-    )
-    bar = ax.figure.colorbar(
-        scale, cax=ax.inset_axes((0, -0.09, 1, 0.05)), orientation="horizontal"
-    )
-    bar.set_label(literal(label))
-    ax.set(xticks=[], yticks=[])
-    ax.xaxis.labelpad = 42  # a narrow figure's legend goes below this, and so below the colour bar
-    what = "Scaling factor" if kind == "result" else "Attributable change"
-    finish(ax, rows.title(f"{what}: {forcing_name(str(forcing))}"), " ", "")
-    ax.spines[:].set_visible(True)
-    return ax

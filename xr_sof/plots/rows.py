@@ -11,11 +11,12 @@ import xarray as xr
 from xr_sof.errors import OptionError, listing
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import heading
-from xr_sof.result.verdicts import YEARS
+from xr_sof.problem.labels import label_text
+from xr_sof.result.tidy import YEARS, by_names, column, joined_dims
 from xr_sof.summary import words
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
-KEYS = ("forcing", "region", "period", "target", "model", "method", "fit")
+KEYS = ("forcing", "feature", "region", "period", "target", "model", "method", "fit")
 
 
 class Rows(NamedTuple):
@@ -49,7 +50,11 @@ class Rows(NamedTuple):
         differs, parts = traits.nunique() > 1, []
         for (label, ds), own in zip(named.items(), traits.loc[:, differs].to_numpy(), strict=True):
             notes = dict.fromkeys(filter(None, [str(label), *own]))
-            parts.append(_with_years(tabulate(ds)).assign(fit=", ".join(notes)))
+            table = _with_years(tabulate(ds))
+            joined = _texts(table, joined_dims(ds))
+            fit = [", ".join(filter(None, [text, *notes])) for text in joined]
+            by = [name for name in by_names(ds) if name != "region"]
+            parts.append(table.assign(fit=fit, feature=_texts(table, by)))
         table = words.with_capitals(pd.concat(parts, ignore_index=True))
         table = table.fillna({key: "" for key in KEYS if key in table})
         return cls(table, list(named.values()), traits.iloc[0].where(~differs, "").to_dict())
@@ -73,6 +78,11 @@ class Rows(NamedTuple):
 
     def with_level(self, label: str) -> str:
         return f"{label}, {self.shared['level']} interval" if self.shared["level"] else label
+
+
+def _texts(table: pd.DataFrame, names: list[str]) -> list[str]:
+    rows = table[[column(name) for name in names]].to_numpy(object).tolist()
+    return [", ".join(map(label_text, names, row)) for row in rows]
 
 
 def _with_years(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from xr_sof.arrays import Array
 from xr_sof.attribution.change_rows import TOTAL
-from xr_sof.attribution.evidence import Evidence
 from xr_sof.attribution.uncertainty import attribute
+from xr_sof.attribution.years import Timeline
 from xr_sof.core.intervals import quantile
-from xr_sof.errors import DataError, known_keywords
+from xr_sof.errors import DataError, known_keywords, warn
 from xr_sof.formats import kind_of
 from xr_sof.plots.style import (
     Colours,
@@ -26,9 +26,10 @@ from xr_sof.plots.style import (
     require_one,
     with_units,
 )
-from xr_sof.problem.cutting import CASE_DIMS, Cases
-from xr_sof.problem.series import series_of
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 from xr_sof.reduce.steps import MEAN, parse_steps
+from xr_sof.result.reading import read_fits
 from xr_sof.result.verdicts import intended_coverage
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject
@@ -93,25 +94,26 @@ def data(problem: xr.Dataset, *, ax: Axes | None = None, colors: Colours | None 
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.data(problem)
     """
-    kind_of(problem, "problem")
-    is_split = "region" not in json.loads(problem.attrs.get("features", "[]"))
-    problem = require_one(problem, ("region", "window") if is_split else ("window",)).compute()
-    (case,) = cases = Cases(problem)
-    if cases.years is None:
+    problem = require_one(problem, outline_of(problem).case_dims).compute()
+    record = read_problem(outline_of(problem))
+    (case,) = record.cases
+    if not case.steps:
         raise DataError("This figure needs a problem whose `period` coordinate holds years.")
-    ax, series, runs = axes(ax), series_of(case), case.ensembles()
+    for message in record.doubts:
+        warn(message)
+    ax, series, runs = axes(ax), case.series(), case.runs
     means, colours = (
-        _Means(series.steps, case.span(), cases.years_per_mean),
-        forcing_colours(cases.forcings, colors),
+        _Means(case.steps, case.span, case.years_per_mean),
+        forcing_colours(case.forcings, colors),
     )
 
     def spread(rows: Array) -> Array:
         return np.quantile(means.of(rows), [0.025, 0.975], axis=0)
 
     means.band(ax, spread(series.control), "#DDDDDD", 1, "Control blocks (95%)")
-    for index, name in enumerate(cases.forcings):
+    for index, name in enumerate(case.forcings):
         means.line(ax, means.of(series.fingerprints[index]), colours[name], name)
-        if runs is not None and series.members is not None:
+        if runs.give_fingerprints:
             used = runs.weights[index] != 0
             if len(set(runs.ensemble[used])) == 1:
                 means.band(
@@ -135,24 +137,26 @@ def time_series(
         >>> ax = xr_sof.plots.time_series(problem.sof.fit())
     """
     kind_of(result, "result")
-    result = require_one(result, CASE_DIMS)
+    result = require_one(result)
     if "obs_mean" not in result or not np.isfinite(result["upper"]).all():
         raise DataError("This figure needs a bounded fit of a problem whose `period` holds years.")
-    ax, fit, level = axes(ax), Evidence.of_result(result, {}), intended_coverage(result)
-    names = np.atleast_1d(result["forcing"].values).tolist()
-    means = _Means(fit.series.steps, fit.timeline.period, fit.timeline.years_per_mean)
+    _, (fit,), doubts = read_fits(result)
+    for message in doubts:
+        warn(message)
+    ax, names, timeline, level = axes(ax), fit.forcings, Timeline.of(fit), intended_coverage(result)
+    means = _Means(fit.steps, fit.cut_to or timeline.period, fit.years_per_mean)
     rows = np.vstack([np.eye(len(names)), np.ones(len(names))])
     scaled, half = np.full((2, len(rows), len(means.places)), np.nan)
     for index, place in enumerate(means.places):
-        if place >= 0 and fit.timeline.present[place]:
-            found = attribute(fit, np.eye(1, len(fit.series.steps), place)[0], rows, level, "all")
+        if place >= 0 and timeline.present[place]:
+            found = attribute(fit, np.eye(1, len(fit.steps), place)[0], rows, level, "all")
             scaled[:, index], half[:, index] = found.change, found.half_width
 
     colours, sides = forcing_colours(names, colors), np.array([[-1], [1]])
     is_whole = len(names) == result.attrs["n_forcings"]
-    if len(fit.series.control) and is_whole:
+    if len(fit.control_series) and is_whole:
         noise = quantile(level, fit.dof) * np.sqrt(
-            (means.of(fit.series.control) ** 2).mean(0) / fit.s2_z
+            (means.of(fit.control_series) ** 2).mean(0) / fit.s2_z
         )
         means.band(
             ax, scaled[-1] + sides * np.hypot(half[-1], noise), "#E4E4E4", 1, "Sum with variability"
@@ -161,5 +165,5 @@ def time_series(
     for row, (name, label) in enumerate(labels.items()):
         means.band(ax, scaled[row] + sides * half[row], colours[name])
         means.line(ax, scaled[row], colours[name], label)
-    means.line(ax, means.of(fit.series.obs), "black", "Observed", 1.2)
+    means.line(ax, means.of(fit.obs_series), "black", "Observed", 1.2)
     return means.finish(ax, result, f"Scaled responses, with {words.level_text(result)} bands")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +14,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from xr_sof.attribution.change_rows import OBSERVED, TOTAL
 from xr_sof.errors import OptionError, invalid
+from xr_sof.result.tidy import label_names
 from xr_sof.summary import words
 from xr_sof.summary.subject import Subject, short_forcing_name
 
@@ -20,6 +22,7 @@ from xr_sof.summary.subject import Subject, short_forcing_name
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 GREY = "#666666"
+MANY = 30  # categories, beyond which only some are named
 
 
 # Chosen to stay apart without red or green vision. Forcings that warm have warm colours.
@@ -95,6 +98,12 @@ def set_title(ax: Axes, title: str) -> None:
 def set_categories(ax: Axes, labels: Sequence[str]) -> None:
     """Labels along x, broken into lines or slanted where they would touch."""
     room = (inches(ax) - (0.9 if is_narrow(ax) else 2.6)) * 12 / len(labels)
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    if len(labels) > MANY:
+        every = math.ceil(1.5 / room)
+        texts = [literal(label.replace("\n", " ")) for label in labels[::every]]
+        ax.set_xticks(range(0, len(labels), every), texts, rotation=90, fontsize="x-small")
+        return
     longest_word = max(len(word) for label in labels for word in label.split() or [""])
     if longest_word <= room:
         texts = [
@@ -113,7 +122,6 @@ def set_categories(ax: Axes, labels: Sequence[str]) -> None:
             ha="right",
             rotation_mode="anchor",
         )
-    ax.set_xlim(-0.5, len(labels) - 0.5)
 
 
 def literal(text: object) -> str:
@@ -154,7 +162,9 @@ def with_units(label: str, units: str | None) -> str:
     return f"{label} ({units})" if units else label
 
 
-def require_one(ds: xr.Dataset, dims: tuple[str, ...]) -> xr.Dataset:
+def require_one(ds: xr.Dataset, dims: Sequence[str] | None = None) -> xr.Dataset:
+    """Of each of `dims`; by default one fit and target."""
+    dims = label_names(ds) if dims is None else dims
     for dim in dims:
         if ds.sizes.get(dim, 1) > 1:
             name = "estimator" if dim == "method" and "estimator" in ds.coords else dim

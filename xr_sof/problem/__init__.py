@@ -1,4 +1,4 @@
-"""The reduced problem: making it, its record of runs, and cutting it into regressions."""
+"""The reduced problem: making it, and reading it into one record."""
 
 from xr_sof.problem.making import make_problem
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from dataclasses import replace
 
 import dask
 import xarray as xr
@@ -15,8 +16,9 @@ from xr_sof.core.options import Options
 from xr_sof.core.sample import check_size
 from xr_sof.errors import warn
 from xr_sof.execution import compute, has_cluster
-from xr_sof.problem.cutting import Cases
-from xr_sof.problem.run_record import left_out_in_advance, runs_of
+from xr_sof.problem.outline import Outline
+from xr_sof.problem.run_record import left_out, left_out_in_advance
+from xr_sof.seals import check_seals
 
 LONG_READ = 2**30  # bytes
 _NOTICE_KEY = "xr_sof_notice"
@@ -31,17 +33,18 @@ def announce(problem: xr.Dataset, n_runs: int, n_bytes: int) -> None:
         problem.encoding[_NOTICE_KEY] = notice
 
 
-def load(cases: Cases, options: Options, progress: bool) -> None:
+def load(outline: Outline, options: Options, progress: bool) -> Outline:
     """Compute a lazy problem in one pass, after the checks that need no data."""
-    problem = cases.problem
+    problem = outline.ds
     check_blocks(problem.sizes["block"], options)
     if not dask.is_dask_collection(problem):
-        return
-    check_size(math.prod(cases.feature_shape), problem.sizes["block"])
+        return outline
+    check_size(math.prod(outline.feature_sizes.values()), problem.sizes["block"])
     if progress and _NOTICE_KEY in problem.encoding:
         print(problem.encoding[_NOTICE_KEY], file=sys.stderr)
-    known = len(left_out_in_advance(problem))
-    cases.problem = compute(problem, "Reducing", progress)
+    outline = replace(outline, ds=compute(problem, "Reducing", progress))
+    check_seals(outline.ds, "problem")
     # Warnings that are raised on a worker do not always reach the user.
-    if has_cluster() and (found := runs_of(cases)[1][known:]):
+    if has_cluster() and (found := left_out(outline)[len(left_out_in_advance(problem)) :]):
         warn(f"Left out: {brief(found)}.")
+    return outline

@@ -17,6 +17,7 @@ from xr_sof.problem.loading import announce
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import DIMS, Layout
 from xr_sof.reduce.options import (
+    MEMBERS,
     Box,
     Combination,
     Outlines,
@@ -30,6 +31,7 @@ from xr_sof.reduce.plan import Plan
 from xr_sof.reduce.preflight import make_plan
 from xr_sof.reduce.screening import Status
 from xr_sof.reduce.steps import STEP
+from xr_sof.seals import SUBJECT, seals
 
 
 @known_keywords
@@ -53,6 +55,7 @@ def make_problem(
     variable: str | None = None,
     strict: bool = False,
     features: str | Sequence[str] | None = None,
+    join: str = "exact",
     obs_variable: str | None = None,
     on_error: str = "raise",
     obs_ensemble: Runs | None = None,
@@ -89,6 +92,8 @@ def make_problem(
         strict: Refuse, rather than leave a run out with a warning.
         features: Dimensions of data with no grid whose values are fitted jointly, such as regions,
             stations, zonal bands or depths. Their labels must match, in any order.
+        join: `"inner"` keeps only the labels of `features` that all inputs have, and says which
+            went. With `"exact"`, labels that differ are an error.
         obs_variable: The observations' variable, where its name differs from the runs'.
         on_error: `"raise"` names every run that cannot be used, in one error. `"skip"` leaves
             them out by name, and records why.
@@ -132,6 +137,8 @@ def make_problem(
         if name in arrays
     }
     coords = _coordinates(plan, layout) | {FINDINGS: ("record", arrays[FINDINGS])}
+    seal = seals(attrs_of_problem, {}, (SUBJECT,))[SUBJECT]
+    variables[SUBJECT] = seal.chunk() if plan.is_lazy else seal
     problem = xr.Dataset(variables, coords, attrs_of_problem)
     asked_for = {"window": plan.windows_listed}
     if plan.obs.features is None:
@@ -195,8 +202,13 @@ def _attributes(plan: Plan) -> dict[str, object]:
         "variable": plan.forced[0].run.variable,
         "long_name": str(plan.forced[0].run.data.attrs.get("long_name", "")),
         "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
+        "variable_units": of_anomalies(plan.units) if plan.units else "",
+        "control_kind": "runs" if plan.control else MEMBERS,
+        "box_counts": to_json(dict(zip(outlines, plan.boxes.counts, strict=False))),
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),
+        "region_cover": to_json(plan.region_cover),
+        "features_left_out": to_json(plan.features_left_out),
         "runs_left_out": to_json(plan.left_out),
         "warnings": to_json(plan.warnings),
         "inputs": to_json(assets),

@@ -5,107 +5,147 @@ from __future__ import annotations
 import itertools
 import json
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xr_sof.io.catalogs.selection import as_list
-from xr_sof.problem.cutting import Cases
-from xr_sof.problem.regression import Case
+from xr_sof.arrays import Array, as_text
+from xr_sof.cf.left_out import Entry
+from xr_sof.problem.case import Case
+from xr_sof.problem.outline import Outline
 from xr_sof.reduce.findings import FINDINGS, Findings
-from xr_sof.reduce.screening import CONTROL, left_out_entries
-from xr_sof.reduce.signals import make_signals
+from xr_sof.reduce.options import MEMBERS
+from xr_sof.reduce.screening import CONTROL, left_out_blocks, left_out_runs
+from xr_sof.reduce.signals import Signal
 
-_RECORD = {"run_name", "run_ensemble", "run_status", "run_weight", "block_run", "block_status"}
+Counts = dict[str, dict[str, int]]  # by ensemble and model
+_STATUSES = ("run_name", "run_ensemble", "run_status", "block_run", "block_status")
 
 
-def _findings(problem: xr.Dataset) -> Findings:
+class Usage(NamedTuple):
+    """Where the cases differ, counts are the largest."""
+
+    runs: dict[str, list[str]]  # by ensemble
+    models: Counts  # of runs, and of control blocks
+    by_forcing: dict[str, Counts]
+    left_out: list[Entry]
+
+    @classmethod
+    def of(cls, cases: list[Case], left_out: list[Entry]) -> Usage:
+        names: dict[str, dict[str, None]] = {}
+        usage = cls({}, {}, {}, left_out)
+        for case in cases:
+            runs, blocks = case.runs, case.blocks
+            ensembles = [*runs.ensemble[runs.used].tolist(), *[CONTROL] * blocks.used.sum()]
+            used = [*runs.name[runs.used].tolist(), *blocks.run[blocks.used].tolist()]
+            for ensemble, name in zip(ensembles, used, strict=True):
+                if name:
+                    names.setdefault(ensemble, {})[name] = None
+            if any(runs.ensemble):
+                _count(usage.models, runs.ensemble[runs.used], runs.model[runs.used])
+                for forcing, own in zip(case.forcings, runs.weights != 0, strict=True):
+                    _count(
+                        usage.by_forcing.setdefault(forcing, {}),
+                        runs.ensemble[own],
+                        runs.model[own],
+                    )
+            if any(blocks.model):
+                _count(usage.models, np.full(blocks.used.sum(), CONTROL), blocks.model[blocks.used])
+        return usage._replace(runs={ensemble: list(own) for ensemble, own in names.items()})
+
+
+def _count(counts: Counts, ensembles: Array, models: Array) -> None:
+    for (ensemble, model), n in Counter(
+        zip(ensembles.tolist(), models.tolist(), strict=True)
+    ).items():
+        own, model = counts.setdefault(ensemble, {}), model or "unlabelled"
+        own[model] = max(own.get(model, 0), n)
+
+
+def planned(outline: Outline) -> Counts:
+    """What a lazy problem will use, unless its values rule runs out."""
+    counts: Counts = {}
+    part = next(outline.parts())
+    if part.has("run_ensemble"):
+        _count(counts, part.text("run_ensemble", "run"), part.text("run_source_id", "run"))
+    models = part.text("source_id", "block")
+    _count(counts, np.full(len(models), CONTROL), models)
+    return counts
+
+
+def control_kind(outline: Outline) -> str:
+    """Either "runs" or "members", or empty for a problem made by hand."""
+    ds = outline.ds
+    if "control_kind" in ds.attrs or "block_run" not in ds.variables:
+        return ds.attrs.get("control_kind", "")
+    # Formats 1 and 2 show it only in the names that they gave to contrasts.
+    is_contrast = np.char.find(as_text(ds["block_run"]), " contrast ") >= 0
+    return MEMBERS if is_contrast.all() else "runs"
+
+
+def _findings(problem: xr.Dataset) -> list[Findings]:
+    """A concatenation has several."""
     if FINDINGS not in problem.variables:
-        return Findings()
-    return Findings.from_array(problem.variables[FINDINGS].values)
+        return []
+    texts = np.ravel(np.asarray(problem[FINDINGS]))
+    return [Findings(**json.loads(text)) for text in dict.fromkeys(texts)]
 
 
 def warnings_of(problem: xr.Dataset) -> list[str]:
     """All that was assumed, mended or doubted while the problem was made."""
-    in_advance = json.loads(problem.attrs.get("warnings", "[]"))
-    return list(dict.fromkeys(in_advance + _findings(problem).warnings))
+    found = [message for findings in _findings(problem) for message in findings.warnings]
+    return list(dict.fromkeys(json.loads(problem.attrs.get("warnings", "[]")) + found))
 
 
-def left_out_in_advance(problem: xr.Dataset) -> list[dict[str, str]]:
+def left_out_in_advance(problem: xr.Dataset) -> list[Entry]:
     """The runs whose coordinates alone ruled them out of the problem's periods."""
     entries = json.loads(problem.attrs.get("runs_left_out", "[]"))
     if "window_end" not in problem.coords:
         return entries
-    ends = (np.atleast_1d(problem[name].values) for name in ("window_start", "window_end"))
+    ends = (np.ravel(problem[name].values) for name in ("window_start", "window_end"))
     spans = [f"{first}-{last}" for first, last in zip(*ends, strict=True)]
     return [entry for entry in entries if "period" not in entry or entry["period"] in spans]
 
 
-def runs_of(cases: Cases) -> tuple[dict[str, list[str]], list[dict[str, str]]]:
-    """The runs used, by ensemble, and all those left out, with their reasons."""
-    used: dict[str, dict[str, None]] = {}
-    found = {}
-    for case in _one_per_window(cases):
-        ensembles, names = case.get("run_ensemble", "run"), case.get("run_name", "run")
-        counted = np.asarray(case.run_weights()).any(0)
-        for ensemble, name in zip(ensembles[counted], names[counted], strict=True):
-            used.setdefault(str(ensemble), {})[str(name)] = None
-        blocks = case.get("block_run", "block")
-        used.setdefault(CONTROL, {}).update(dict.fromkeys(blocks[case.used_blocks()].tolist()))
-
-        entries = left_out_entries(ensembles, names, case.get("run_status", "run"))
-        entries += left_out_entries(CONTROL, blocks, case.get("block_status", "block"))
-        for entry in entries:
-            if case.has("window_end"):
-                entry["period"] = f"{case.get('window_start')}-{case.get('window_end')}"
-            found[tuple(entry.values())] = entry
-    left_out = [
-        *left_out_in_advance(cases.problem),
-        *_findings(cases.problem).faulty,
-        *found.values(),
-    ]
-    return {ensemble: list(names) for ensemble, names in used.items()}, left_out
-
-
-def models_of(cases: Cases) -> dict[str, dict[str, int]]:
-    """How many runs of each model each ensemble uses, and how many control blocks, at the most."""
-    counts: dict[str, Counter[str]] = {}
-    for case in {(case.index.get("window"), case.only): case for case in cases}.values():
-        found: dict[str, Counter[str]] = {}
-        if (runs := case.ensembles()) is not None:
-            used = np.asarray(case.run_weights()).any(0)
-            for ensemble, model in zip(
-                runs.ensemble[used].tolist(), runs.model[used].tolist(), strict=True
-            ):
-                found.setdefault(ensemble, Counter())[model or "unlabelled"] += 1
-        if case.has("source_id"):
-            found[CONTROL] = Counter(
-                case.get("source_id", "block")[case.used_blocks()].astype(str).tolist()
+def left_out(outline: Outline) -> list[Entry]:
+    """Those, and then the runs and blocks that their values ruled out."""
+    found = [entry for findings in _findings(outline.ds) for entry in findings.faulty]
+    for part in outline.parts():
+        if part.has(*_STATUSES):
+            names, ensembles = part.text("run_name", "run"), part.text("run_ensemble", "run")
+            entries = left_out_runs(ensembles, names, part.get("run_status", "run"))
+            entries += left_out_blocks(
+                part.text("block_run", "block"), part.get("block_status", "block")
             )
-        for ensemble, own in found.items():
-            counts[ensemble] = counts.get(ensemble, Counter()) | own
-    return {ensemble: dict(own) for ensemble, own in counts.items()}
+            if part.has("window_start", "window_end"):
+                period = f"{part.get('window_start')}-{part.get('window_end')}"
+                entries = [entry | {"period": period} for entry in entries]
+            found += entries
+    return left_out_in_advance(outline.ds) + list({repr(entry): entry for entry in found}.values())
 
 
-def _one_per_window(cases: Cases) -> list[Case]:
-    """Regions share their runs. A problem made by hand has no record."""
-    recorded = [case for case in cases if case.has(*_RECORD)]
-    return list({(case.index.get("window"), case.only): case for case in recorded}.values())
-
-
-def overlaps(cases: Cases) -> list[str]:
+def shared_runs(case: Case, signals: dict[str, Signal]) -> list[str]:
     """Warnings for fitted forcings that count one ensemble twice, as ANT and GHG do."""
-    combine = json.loads(cases.problem.attrs.get("reduction", "{}")).get("combine")
-    if not combine:
-        return []
-    ensembles = [name for parts in combine.values() for name in as_list(parts)]
-    signals = [s for s in make_signals(ensembles, combine, "model") if s.name in cases.forcings]
+    terms = {name: signals[name].terms for name in case.forcings if name in signals}
+    if case.runs.used.any() and any(case.runs.ensemble):
+        coefficients = case.runs.terms()
+        terms = {
+            name: {term: own[k] for term, own in coefficients.items()}
+            for k, name in enumerate(case.forcings)
+        }
     messages = []
-    for one, other in itertools.combinations(signals, 2):
-        for term, weight in one.terms.items():
-            if weight * other.terms.get(term, 0) > 0:
+    for one, other in itertools.combinations(terms, 2):
+        for term, weight in terms[one].items():
+            product = weight * terms[other].get(term, 0)
+            if product > 1e-9:
                 messages.append(
-                    f"{one.name} and {other.name} both hold {term}, so neither scaling factor is "
-                    "that of its forcing alone. Fit forcings that do not overlap."
+                    f"{one} and {other} both hold {term}, so neither scaling factor is that of "
+                    "its forcing alone. Fit forcings that do not overlap."
+                )
+            elif product < 0 and not case.runs.used.any():
+                messages.append(
+                    f"{one} and {other} share the runs of {term}, but without `run_weight` their "
+                    "errors are taken as independent. Keep that variable."
                 )
     return messages

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,28 +13,46 @@ from xr_sof.errors import DataError
 def weighted_sums(weights: Array, runs: Array) -> Array:
     """Runs without weight may be NaN."""
     counted = weights.any(0)
-    return weights[:, counted] @ runs[counted]
+    return np.tensordot(weights[:, counted], runs[counted], 1)
 
 
-class Ensembles(NamedTuple):
+@dataclass(frozen=True)
+class RunWeights:
+    """Labels are empty, and weights 0, where the problem has none."""
+
     weights: Array  # (forcing, run)
-    ensemble: Array  # (run,)
-    model: Array  # (run,)
+    name: Array
+    ensemble: Array
+    model: Array
+    is_sound: Array  # it passed the screening, though it may lack a partner
+    give_alpha: Array  # whose spread alpha is taken from
+    give_fingerprints: bool  # whether the weighted members are the fingerprints
+
+    @property
+    def used(self) -> Array:
+        return np.asarray(self.weights.any(0))
 
     def terms(self) -> dict[str, Array]:
         """Each ensemble that is in use, and its coefficient in each forcing."""
-        names = dict.fromkeys(self.ensemble[self.weights.any(0)].tolist())
+        names = dict.fromkeys(self.ensemble[self.used].tolist())
         return {name: self.weights[:, self.ensemble == name].sum(1) for name in names}
 
+    def correlation(self) -> Array:
+        """Of the fingerprints' errors."""
+        lengths = np.linalg.norm(self.weights, axis=1, keepdims=True)
+        unit = self.weights / np.where(lengths > 0, lengths, 1)
+        return unit @ unit.T + np.diag(lengths[:, 0] == 0)
+
     def runs_of(self, model: str, ensemble: str) -> Array:
-        is_own = (self.model == model) & (self.ensemble == ensemble)
-        return np.flatnonzero(is_own & self.weights.any(0))
+        return np.flatnonzero((self.model == model) & (self.ensemble == ensemble) & self.used)
 
     def models(self) -> list[str]:
-        return sorted(set(self.model[self.weights.any(0)].tolist()) - {""})
+        return sorted(set(self.model[self.used].tolist()) - {""})
 
     def complete_models(self) -> list[str]:
         """Those that have every term of every forcing."""
+        if not self.give_fingerprints:
+            return []
         terms = self.terms()
         return [m for m in self.models() if all(len(self.runs_of(m, name)) for name in terms)]
 

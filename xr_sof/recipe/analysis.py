@@ -16,9 +16,9 @@ from xr_sof.cf.runs import Runs
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import DataError, SofError, warn
 from xr_sof.files import atomic, write_table
-from xr_sof.problem.cutting import Cases
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
+from xr_sof.problem.outline import outline_of
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
 from xr_sof.report.figures import NARROW, WIDE, Planned, figures
 from xr_sof.report.outcome import Outcome, Picture, leading
@@ -59,9 +59,8 @@ def analyse(
     formats: tuple[str, ...],
     progress: bool = False,
 ) -> Outcome:
-    cases = Cases(problem)
-    load(cases, options_by_method(next(iter(settings.fits.values())).options())[0][0], progress)
-    outcome = Outcome(cases.problem, _labels(settings))
+    options = options_by_method(next(iter(settings.fits.values())).options())[0][0]
+    outcome = Outcome(load(outline_of(problem), options, progress).ds, _labels(settings))
 
     # Saved first: the reduction is the slow part, and a failed fit must not lose it.
     _save(outcome, outcome.problem, work_dir / "problem.nc", "The reduced problem.")
@@ -115,7 +114,7 @@ def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> Non
         options["multipliers"] = outcome.results[fit.multipliers_from]
     chosen = outcome.problem.sel(forcing=fit.forcings) if fit.forcings else outcome.problem
     result = outcome.results[name] = fit_problem(
-        chosen, period=settings.periods, by_model=fit.by_model, **options
+        chosen, period=settings.periods, by_model=fit.by_model, by=fit.by, **options
     )
     _save(outcome, result, work_dir / f"result_{name}.nc", f"Scaling factors: {label}.")
     if settings.attributable is not None:
@@ -134,6 +133,9 @@ def _validate(
     progress: bool,
 ) -> None:
     fit, label = settings.fits[name], outcome.labels[name]
+    if fit.by:
+        warn(f"The fit {label} is not validated: the tests are of one fit to all features.")
+        return
     forcings = outcome.results[name]["forcing"].values.tolist()
     for test in dict.fromkeys(asked.test):
         options = fit.options()

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from xr_sof.attribution.uncertainty import rows_of
+from xr_sof.attribution.question import Question
 from xr_sof.attribution.years import Change, check_years, named_changes
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import OptionError, SofError, listing, unknown
@@ -71,6 +71,12 @@ def check_analysis(
         reduction = Reduction(**preprocessor.given())
     except OptionError:
         return  # reported at the preprocessor
+    dims = reduction.feature_dims or ("box",)
+    for name, fit in settings.fits.items():
+        for dim in set(fit.by or ()) - set(dims):
+            faults.append(
+                ((*here, "fits", name, "by"), unknown("dimension of features", dim, dims))
+            )
     periods = settings.periods or {"": timerange}
     for label, (first, last) in periods.items():
         with faults.at(*((*here, "periods", label) if settings.periods else range_at)):
@@ -103,7 +109,7 @@ def check_sums(settings: Analysis, forcings: list[str], here: Location, faults: 
     asked = settings.attributable
     for name, parts in ((asked and asked.sums) or {}).items():
         with faults.at(*here, "attributable", "sums", name):
-            rows_of(forcings, {"sum": parts})
+            Question.of(sums={"sum": parts}).rows(forcings)
             fitted = [fit.forcings or forcings for fit in settings.fits.values()]
             if not any(name in asked.options(own)["sums"] for own in fitted if asked):
                 raise OptionError(

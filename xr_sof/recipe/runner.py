@@ -14,7 +14,7 @@ import xarray as xr
 
 from xr_sof.cf.runs import Ensemble
 from xr_sof.errors import OptionError, unknown
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.outline import outline_of
 from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_sums
@@ -98,7 +98,7 @@ class Runner:
 
 
 def _check_forcings(script: Script, problem: xr.Dataset) -> None:
-    forcings, faults = Cases(problem).forcings, Faults()
+    forcings, faults = outline_of(problem).forcings, Faults()
     check_sums(script, forcings, (), faults)
     for location, text in faults:
         raise OptionError(f"{script.problem}: the sum {location[-1]}: {text}")

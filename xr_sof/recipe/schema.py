@@ -148,6 +148,7 @@ class Preprocessor(Section):
     detrend: bool = True
     strict: bool = False
     features: Texts | None = None
+    join: Literal["exact", "inner"] | None = None
     obs_variable: str | None = None
     on_error: Literal["raise", "skip"] | None = None
 
@@ -166,9 +167,10 @@ class Fit(Section):
     max_spikes: int = 10
     spike_level: float = 0.005
     by_model: bool = False
+    by: Texts | None = None
 
     def options(self) -> dict[str, Any]:
-        return self.given("label", "forcings", "multipliers_from", "by_model")
+        return self.given("label", "forcings", "multipliers_from", "by_model", "by")
 
 
 class Attributable(Section):

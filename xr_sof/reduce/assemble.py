@@ -12,7 +12,8 @@ from xr_sof.errors import DataError, listing, warn
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.screening import CONTROL, Status, left_out_entries, screen, size
+from xr_sof.reduce.screening import CONTROL, Status, left_out_blocks, left_out_runs, screen, size
+from xr_sof.reduce.signals import contrasts
 from xr_sof.reduce.sweep import Reduced
 
 Outcomes = list[Reduced | Fault]
@@ -140,7 +141,6 @@ def assemble(
 
 
 def _contrasts(members: Stack, layout: Layout, window: int) -> Stack:
-    """Helmert's n - 1 orthonormal contrasts of each model's n runs: noise without the response."""
     runs, labels = layout.runs, layout.blocks
     values = np.full((len(labels.name), *members.values.shape[1:]), np.nan)
     status = np.full(len(labels.name), Status.NOT_IN_PERIOD, np.int8)
@@ -150,16 +150,14 @@ def _contrasts(members: Stack, layout: Layout, window: int) -> Stack:
         is_slot = (
             (labels.ensemble == ensemble) & (labels.model == model) & (labels.window == window)
         )
-        sums = group.cumsum(0)
-        for k, slot in zip(range(1, len(group)), np.flatnonzero(is_slot), strict=False):
-            values[slot] = (sums[k - 1] - k * group[k]) / np.sqrt(k * (k + 1))
-            status[slot] = Status.USED
+        for contrast, slot in zip(contrasts(group), np.flatnonzero(is_slot), strict=False):
+            values[slot], status[slot] = contrast, Status.USED
     return Stack(values, status)
 
 
 def _left_out(members: Stack, blocks: Stack, layout: Layout) -> list[Entry]:
-    entries = left_out_entries(layout.runs.ensemble, layout.runs.name, members.status)
-    return entries + left_out_entries(CONTROL, layout.blocks.name, blocks.status)
+    entries = left_out_runs(layout.runs.ensemble, layout.runs.name, members.status)
+    return entries + left_out_blocks(layout.blocks.name, blocks.status)
 
 
 def _require_runs(members: Stack, blocks: Stack, layout: Layout, faulty: list[Entry]) -> None:
@@ -188,13 +186,16 @@ def _lay_out(
 
     out["control"][:, own[:, None], rows] = by_region(control[:, kept])
     out["control_series"][:, own[:, None], steps] = control_series.swapaxes(0, 1)
-    out["member"][:, window][:, :, rows] = by_region(member[:, kept])
     out["member_series"][:, window][:, :, steps] = member_series.swapaxes(0, 1)
     out["obs_series"][:, window][:, steps] = means.obs_series
-    for name, values in (("obs", means.obs), ("area", means.area), ("fingerprint", fingerprints)):
+    arrays = {"obs": means.obs, "area": means.area, "fingerprint": fingerprints, "member": member}
+    for name, values in arrays.items():
         out[name][:, window][..., rows, :] = by_region(values[..., kept, :])
-        if not kept.all():
+    if not kept.all():
+        for name, values in arrays.items():
             out[f"dropped_{name}"][:, window] = by_region(values[..., kept.argmin(), :])
+        out["dropped_control"][:, own] = by_region(control[:, kept.argmin()])
+        out["baseline_sum"][:, window] = by_region(means.baseline_sum)
     out["run_status"][window], out["block_status"][window] = members.status, blocks.status
     out["run_weight"][window], out["n_runs"][window] = weights, 1 / (weights**2).sum(1)
 
@@ -215,4 +216,6 @@ def _lay_out_realizations(
     features, series = means.split(np.array(flat))
     by_region = layout.boxes.by_region(features[:, layout.kept[window]])
     out["obs_realization"][:, window][:, :, layout.rows[window]] = by_region
+    if not (kept := layout.kept[window]).all():
+        out["dropped_realization"][:, window] = layout.boxes.by_region(features[:, kept.argmin()])
     out["realization_series"][:, window][:, :, layout.step_rows[window]] = series.swapaxes(0, 1)

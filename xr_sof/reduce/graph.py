@@ -19,6 +19,7 @@ from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid
 from xr_sof.cf.runs import PIECE_BYTES, Run, steps_per_piece
 from xr_sof.reduce import pieces as tasks
+from xr_sof.reduce.margin import Margin
 from xr_sof.reduce.pieces import Piece, Regridder, Store
 
 Key = tuple[Any, ...]
@@ -91,10 +92,15 @@ def _discard(piece: Piece) -> None:
 
 
 def read_pieces(
-    graph: Graph, run: Run, needed: Array, target: Grid | None, cache: Store | None
+    graph: Graph,
+    run: Run,
+    needed: Array,
+    target: Grid | None,
+    cache: Store | None,
+    margin: Margin | None = None,
 ) -> Located:
     """Tasks that regrid the stretches of the run that hold `needed` steps."""
-    steps, regridder = run.time.steps, Regridder.of(run, target)
+    steps, regridder = run.time.steps, Regridder.of(run, target, margin)
     wanted = np.isin(steps, needed)
     chunks: list[Key] = []
     if run.reader is not None:

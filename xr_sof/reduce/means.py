@@ -27,8 +27,12 @@ class Means:
         boxes: Boxes,
         place: Callable[[int], str],
         options: Reduction,
+        margin: Array | None = None,
     ) -> None:
-        """`place` says where a cell is, for messages."""
+        """`place` says where a cell is, for messages.
+
+        `margin` is (region, cell): the areas of the cells that runs have after the observed ones.
+        """
         self._window, self._place, self._boxes = window, place, boxes.areas
         self.warnings: list[str] = []
         seen = ~np.isnan(obs) & (boxes.areas.sum(axis=0) > 0)
@@ -47,10 +51,9 @@ class Means:
         self._baseline_count = np.maximum(self._baseline_mask.sum(0), 1)
         self._divisor = np.maximum(months * years.repeat(window.years_per_mean, axis=0), 1)
         self._n_years = years.repeat(window.years_per_mean, axis=0)
-        self._in_region = np.repeat(
-            np.eye(len(boxes.counts)), boxes.counts, axis=1
-        )  # (region, box)
+        self._in_region = boxes.in_region()
         self._regions = self._in_region @ boxes.areas  # (region, cell)
+        self._whole = self._regions if margin is None else np.hstack([self._regions, margin])
         yearly_area = self._regions @ has_year.T
         self._yearly_area = np.where(yearly_area > 0, yearly_area, np.nan)
         self._centre_obs = not options.obs_is_anomaly
@@ -67,6 +70,13 @@ class Means:
         self.size = len(flat)
         if options.obs_is_anomaly:
             self._check_centred(obs[window.baseline], seen[window.baseline], options)
+
+    @property
+    def baseline_sum(self) -> Array:
+        """Of the observed means, by box; the baseline must lie in the period. It shows edits."""
+        window = self._window
+        ends = np.array([window.baseline.start, window.baseline.stop]) - window.period.start
+        return np.nansum(self.obs[slice(*ends // window.years_per_mean)], axis=0)
 
     def split(self, flat: Array) -> tuple[Array, Array]:
         """(..., mean, box) and (..., region, step)."""
@@ -89,7 +99,7 @@ class Means:
         needed[window.period] = self._mask
         if self._centre_obs or not is_observed:
             needed[window.baseline] |= self._baseline_mask
-        gaps = np.isnan(values)
+        gaps = np.isnan(values[..., : needed.shape[-1]])
         if (needed & gaps.all(-1, keepdims=True)).any():
             return None
         year, _, cell = np.argwhere(needed & gaps)[0]
@@ -102,8 +112,8 @@ class Means:
     def _by_mean(self, annual: Array) -> Array:
         return annual.reshape(-1, self._window.years_per_mean, annual.shape[-1])
 
-    def _apply(self, values: Array, is_observed: bool) -> Array:
-        window = self._window
+    def _apply(self, with_margin: Array, is_observed: bool) -> Array:
+        window, values = self._window, with_margin[..., : self._mask.shape[-1]]
         anomalies = values[window.period]
         if self._centre_obs or not is_observed:
             total = np.where(self._baseline_mask, values[window.baseline], 0).sum(0, dtype=float)
@@ -114,7 +124,7 @@ class Means:
         areas = self._in_region @ np.nan_to_num(self.area.T)
         of_means = self._in_region @ sums / np.where(areas > 0, areas, np.nan)
         of_years = self._regions @ (annual * self._n_years).T / self._yearly_area
-        unmasked = np.full(of_years.shape, np.nan) if is_observed else self._unmasked(values)
+        unmasked = np.full(of_years.shape, np.nan) if is_observed else self._unmasked(with_margin)
         return np.append(sums.T / self.area, np.hstack([of_means, of_years, unmasked]))
 
     def _unmasked(self, values: Array) -> Array:
@@ -122,7 +132,7 @@ class Means:
         yearly = values.mean(1).astype(float)
         gaps = np.isnan(yearly)
         has_year = ~gaps.all(1)
-        areas = self._regions
+        areas = self._whole
         if gaps.any():
             areas, yearly = areas * ~gaps[has_year].any(0), np.where(gaps, 0, yearly)
         total = areas.sum(1, keepdims=True)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 WEIGHTINGS = ("model", "run")
 ON_ERROR = ("raise", "skip")
+JOINS = ("exact", "inner")
 MEMBERS = "members"  # as the control
 _OWN_DIMS = (
     "forcing",
@@ -61,6 +62,7 @@ class Reduction:
     features: str | Sequence[str] | None = None
     obs_variable: str | None = None
     on_error: str = "raise"
+    join: str = "exact"
 
     def __post_init__(self) -> None:
         year_range(self.baseline, "baseline")
@@ -87,7 +89,13 @@ class Reduction:
                 raise OptionError(unknown("weighting", rule, WEIGHTINGS))
 
     def _check_features(self) -> None:
+        if self.join not in JOINS:
+            raise OptionError(unknown("join", self.join, JOINS))
         if self.features is None:
+            if self.join != "exact":
+                raise OptionError(
+                    f"join={self.join!r} matches the labels of features=.... Pass that too."
+                )
             return
         dims = self.feature_dims if isinstance(self.features, str | list | tuple) else ()
         if not (dims and all(isinstance(dim, str) for dim in dims) and len(set(dims)) == len(dims)):

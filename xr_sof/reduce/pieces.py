@@ -16,6 +16,7 @@ from xr_sof.cf.runs import Reader, Run
 from xr_sof.cf.timeaxis import TimeAxis, month_lengths
 from xr_sof.cf.units import DAYS_PER_MONTH
 from xr_sof.errors import DataError, NewerFormatError, PassingError, ReadError, read_error
+from xr_sof.reduce.margin import Margin
 from xr_sof.reduce.regrid import regrid
 from xr_sof.reduce.survey import Surveyor
 
@@ -56,11 +57,12 @@ class Regridder(NamedTuple):
     target: Grid | None
     cell_order: Array | None
     totals_calendar: str | None  # if the values are totals for months of this calendar
+    margin: Margin | None
 
     @classmethod
-    def of(cls, run: Run, target: Grid | None) -> Regridder:
+    def of(cls, run: Run, target: Grid | None, margin: Margin | None = None) -> Regridder:
         calendar = run.time.calendar if run.monthly_totals else None
-        return cls(Surveyor.of(run), run.grid, target, run.cell_order, calendar)
+        return cls(Surveyor.of(run), run.grid, target, run.cell_order, calendar, margin)
 
     def from_array(
         self, fields: Array | xr.Variable, *, steps: Array, rows: slice = slice(None)
@@ -80,6 +82,8 @@ class Regridder(NamedTuple):
         if cache is None:
             return self._piece(steps, build())
         grids = [grid.digest if grid else "" for grid in (self.source, self.target)]
+        if self.margin is not None:
+            grids.append(self.margin.digest)
         key = [reader.identity(rows.start, rows.stop), grids, self.surveyor.kind, SCREENING]
         return self._piece(steps, cache.fetch(repr(key), build))
 
@@ -89,6 +93,8 @@ class Regridder(NamedTuple):
             fields = fields.astype(float)
         survey, zeros, has_gaps = self.surveyor.survey(fields)
         regridded = regrid(fields, self.source, self.target, self.surveyor.label, has_gaps)
+        if self.margin is not None and self.source is not None:
+            regridded = self.margin.appended(regridded, fields, self.source, has_gaps)
         return regridded._replace(survey=survey, zeros=zeros)
 
     def _piece(self, steps: Array, regridded: Regridded) -> Piece:

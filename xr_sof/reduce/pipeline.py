@@ -16,7 +16,7 @@ from xr_sof.reduce.layout import Layout
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.pieces import Course, Piece, Store, gather
-from xr_sof.reduce.plan import Plan, Use
+from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan, Use
 from xr_sof.reduce.regions import Boxes
 from xr_sof.reduce.survey import Surveyor
 from xr_sof.reduce.sweep import sweep
@@ -43,7 +43,8 @@ def reduce_arrays(plan: Plan, layout: Layout, cache: Store | None) -> dict[str, 
 
     def reduced(use: Use, detrend: bool) -> Key:
         needed = use.needed(plan.windows, whole=detrend)
-        located = read_pieces(graph, use.run, needed, plan.target, cache)
+        margin = None if use.ensemble == OBS_ENSEMBLE else plan.margin
+        located = read_pieces(graph, use.run, needed, plan.target, cache, margin)
         return sweep(graph, use, located, plan.windows, means, detrend)
 
     forced = [reduced(use, False) for use in plan.forced]
@@ -63,6 +64,7 @@ def _observed_means(
     boxes: Boxes,
     place: Callable[[int], str],
     options: Reduction,
+    margin: Array | None,
 ) -> Means:
     sound = []
     for piece in pieces:
@@ -73,7 +75,14 @@ def _observed_means(
         notes = surveyor.judge(*Course.of(sound, (steps.min(), steps.max())))
     except DataError as error:
         raise DataError(_of_observations(str(error))) from None
-    means = Means(gather(sound, steps), window=window, boxes=boxes, place=place, options=options)
+    means = Means(
+        gather(sound, steps),
+        window=window,
+        boxes=boxes,
+        place=place,
+        options=options,
+        margin=margin,
+    )
     means.warnings += grouped_notes((surveyor.label, note) for note in notes)
     return means
 
@@ -93,6 +102,7 @@ def _means(graph: Graph, plan: Plan) -> list[Key]:
         "boxes": plan.boxes,
         "place": str if space is None else space.name,
         "options": plan.options,
+        "margin": None if plan.margin is None else plan.margin.areas,
     }
     return [
         graph.add("means", _observed_means, keys, steps=w.steps(obs.time), window=w, **settings)

@@ -11,6 +11,7 @@ from xr_sof.cf.grids import Grid
 from xr_sof.cf.left_out import Entry, Fault
 from xr_sof.cf.runs import Run
 from xr_sof.errors import warn
+from xr_sof.reduce.margin import Margin
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes, Region
 from xr_sof.reduce.signals import Signal
@@ -53,6 +54,9 @@ class Plan:
     regions: list[Region] = field(default_factory=list)
     regions_listed: bool = False
     target: Grid | None = None
+    margin: Margin | None = None
+    region_cover: dict[str, float] = field(default_factory=dict)  # where runs reach only a part
+    features_left_out: dict[str, list[str]] = field(default_factory=dict)
     boxes: Boxes = field(default_factory=lambda: Boxes.of_series(np.ones(1)))
     forced: list[Use] = field(default_factory=list)
     control: list[Use] = field(default_factory=list)  # empty if the members give the noise

@@ -9,12 +9,14 @@ import numpy as np
 
 from xr_sof.cf.grids import regular_grid
 from xr_sof.cf.left_out import refusal
-from xr_sof.cf.members import as_realizations, as_runs, holds_variable, split_members
+from xr_sof.cf.members import Members, as_realizations, as_runs, holds_variable, split_members
 from xr_sof.cf.runs import BASELINE_KEY, Data, Run, Runs
 from xr_sof.cf.timeaxis import season_name
 from xr_sof.core.sample import check_size
-from xr_sof.errors import DataError, OptionError, invalid, warn
-from xr_sof.reduce.admission import admit, admit_realizations, settle_assumptions
+from xr_sof.errors import DataError, OptionError, invalid, listing, warn
+from xr_sof.reduce.admission import admit, admit_realizations, settle_assumptions, verdict
+from xr_sof.reduce.joining import shared_labels, with_labels
+from xr_sof.reduce.margin import Margin, shares_covered
 from xr_sof.reduce.options import MEMBERS, Reduction, named_periods
 from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan
 from xr_sof.reduce.regions import Boxes, make_boxes, resolve_regions
@@ -24,6 +26,7 @@ from xr_sof.reduce.signals import make_signals
 from xr_sof.reduce.windows import Window
 
 MAX_BLOCK_VALUES = 200_000_000
+LEAST_COVER = 0.95  # of a region, below which a grid does not stand for it
 OBSERVATIONS = "the observations"
 
 
@@ -71,23 +74,28 @@ def make_plan(
         )
     _check_years(plan)
     _check_baseline(plan)
-    _find_space(plan)
-
     members = {
         name: as_runs(ensemble, name, variable, options.feature_dims)
         for name, ensemble in ensembles.items()
     }
+    realizations = []
+    if obs_ensemble is not None:
+        realizations = as_realizations(
+            obs_ensemble, OBS_ENSEMBLE, obs_variable, options.feature_dims
+        )
+    if options.join == "inner":
+        realizations = _join(plan, members, realizations)
+    _find_space(plan)
     admit(plan, members, ensembles, stated_season)
     if obs_ensemble is not None:
-        admit_realizations(
-            plan, as_realizations(obs_ensemble, OBS_ENSEMBLE, obs_variable, options.feature_dims)
-        )
+        admit_realizations(plan, realizations)
     settle_assumptions(plan)
     # In memory it costs little to go on, and to name the faults in the values as well.
     if plan.faults and plan.is_lazy:
         raise refusal(plan.faults)
     _check_ensembles(plan)
     _check_drift(plan)
+    _measure_cover(plan)
     return plan
 
 
@@ -141,6 +149,40 @@ def _check_baseline(plan: Plan) -> None:
         )
 
 
+def _join(plan: Plan, members: dict[str, Members], realizations: list[Run]) -> list[Run]:
+    """Cut the plan's observations and the members to shared labels; return the realizations so."""
+    inputs = {OBSERVATIONS: [plan.obs], OBS_ENSEMBLE: realizations}
+    for name, own in members.items():  # a run that will be left out must not cost a label
+        inputs[repr(name)] = [
+            run
+            for run in own.runs
+            if any(verdict(run, window, is_control=name == CONTROL)[0] for window in plan.windows)
+        ]
+    shared, lost = shared_labels(inputs)
+    for dim, by_input in lost.items():
+        plan.features_left_out[dim] = sorted(label for own in by_input.values() for label in own)
+        parts = [f"{listing(own, 50)} (lacking in {name})" for name, own in by_input.items()]
+        plan.caution(
+            f"join='inner' keeps the {len(shared[dim])} labels of {dim!r} that all inputs have, "
+            f"and leaves out {'; '.join(parts)}."
+        )
+    plan.obs = with_labels(plan.obs, shared)
+    for name, own in members.items():
+        members[name] = own._replace(runs=[with_labels(run, shared) for run in own.runs])
+    return [with_labels(run, shared) for run in realizations]
+
+
+def _measure_cover(plan: Plan) -> None:
+    if plan.obs.grid is None:
+        return
+    grids = {use.run.grid for use in plan.forced + plan.control if use.run.grid is not None}
+    areas = plan.boxes.in_region() @ plan.boxes.areas
+    shares = np.min([shares_covered(grid, plan.obs.grid, areas, plan.margin) for grid in grids], 0)
+    for region, share in zip(plan.regions, shares.tolist(), strict=True):
+        if share < LEAST_COVER:
+            plan.region_cover[region.name] = share
+
+
 def _find_space(plan: Plan) -> None:
     obs, region, box = plan.obs, plan.options.region, plan.options.box
     if obs.features is not None:
@@ -151,6 +193,7 @@ def _find_space(plan: Plan) -> None:
         region = "GL" if region is None else region
         plan.regions, plan.regions_listed = resolve_regions(region, box, plan.caution)
         plan.target, plan.boxes = obs.grid, make_boxes(plan.regions, obs.grid)
+        plan.margin = Margin.of(obs.grid, plan.regions)
     elif region is not None or box not in (None, "mean"):
         plan.regions, plan.regions_listed = resolve_regions(region or "GL", "mean", plan.caution)
         if len(plan.regions) > 1 or box not in (None, "mean"):

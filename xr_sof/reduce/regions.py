@@ -81,6 +81,10 @@ class Boxes:
         areas = scipy.sparse.csr_array(scipy.sparse.diags_array(weights))
         return cls(areas, [len(weights)], np.zeros(len(weights)), np.zeros(len(weights)))
 
+    def in_region(self) -> Array:
+        """(region, box)"""
+        return np.repeat(np.eye(len(self.counts)), self.counts, axis=1)
+
     def by_region(self, values: Array) -> Array:
         """(..., box of any region) -> (region, ..., box), padded with NaN."""
         out = np.full((len(self.counts), *values.shape[:-1], max(self.counts)), np.nan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -85,11 +86,20 @@ def _wrong_sizes(sizes: dict[str, float]) -> list[Fault]:
     return faults
 
 
-def left_out_entries(ensembles: Array | str, names: Array, status: Array) -> list[Entry]:
-    """The record of the runs, or control blocks, whose status says why they are left out."""
-    entries = []
-    for ensemble, name, code in np.broadcast(ensembles, names, status):
+def left_out_runs(ensembles: Array, names: Array, status: Array) -> list[Entry]:
+    """The record of the forced runs whose status says why they are left out."""
+    return [
+        {"ensemble": str(ensemble), "run": str(name), "reason": REASONS[code]}
+        for ensemble, name, code in zip(ensembles, names, status, strict=True)
+        if code in REASONS
+    ]
+
+
+def left_out_blocks(names: Array, status: Array) -> list[Entry]:
+    """Likewise for control runs. One that still gives other blocks says how many it loses."""
+    entries, in_use = [], set(names[status == Status.USED].tolist())
+    for (name, code), count in Counter(zip(names.tolist(), status.tolist(), strict=True)).items():
         if code in REASONS:
-            reason = f"a block {REASONS[code]}" if ensemble == CONTROL else REASONS[code]
-            entries.append({"ensemble": str(ensemble), "run": str(name), "reason": reason})
+            entry = {"ensemble": CONTROL, "run": name, "reason": f"a block {REASONS[code]}"}
+            entries.append(entry | {"blocks": str(count)} if name in in_use else entry)
     return entries

@@ -1,4 +1,4 @@
-"""Fingerprints as weighted sums of runs. The weights also give the errors' covariance D."""
+"""Fingerprints, and noise, as weighted sums of runs. The weights also give the covariance D."""
 
 from __future__ import annotations
 
@@ -80,6 +80,12 @@ def terms_of(option: str, parts: object) -> dict[str, float]:
         parts,
         "distinct names, ['GHG', 'AER'], or non-zero weights, {'ALL': 1, 'NAT': -1}",
     )
+
+
+def contrasts(runs: Array) -> Array:
+    """Helmert's n - 1 orthonormal contrasts of one model's n runs: noise without the response."""
+    k = np.arange(1, len(runs))[:, None]
+    return (runs.cumsum(0)[:-1] - k * runs[1:]) / np.sqrt(k * (k + 1))
 
 
 def _is_weight(value: object) -> bool:

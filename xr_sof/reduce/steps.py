@@ -22,5 +22,5 @@ def step_labels(kind: str, last_years: Iterable[int]) -> list[str]:
 
 def parse_steps(labels: Iterable[str]) -> tuple[Array, Array]:
     """Each step's kind, and its last year."""
-    kinds, years = zip(*(label.split() for label in labels), strict=True)
-    return np.array(kinds), np.array(years, int)
+    pairs = [label.split() for label in labels]
+    return np.array([kind for kind, _ in pairs], str), np.array([year for _, year in pairs], int)

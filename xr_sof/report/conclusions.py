@@ -10,6 +10,7 @@ from xr_sof.attribution.change_rows import OBSERVED, change_table
 from xr_sof.errors import listing
 from xr_sof.report.outcome import Outcome, leading
 from xr_sof.result import verdicts
+from xr_sof.result.tidy import fit_labels, is_split, label_columns
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name
 
@@ -21,11 +22,11 @@ def answer(outcome: Outcome) -> str:
     if name in outcome.changes:
         change = outcome.changes[name].isel(method=0, target=0, missing_dims="ignore")
         table = change_table(change)
-        if verdicts.fit_labels(table).nunique() == 1:
+        if fit_labels(table, label_columns(change)).nunique() == 1:
             return _share(change, table.set_index("forcing"))
     table = verdicts.result_table(result)
     forcing = "ANT" if "ANT" in set(table["forcing"]) else table["forcing"].iloc[0]
-    return _detection(forcing, table[table["forcing"] == forcing])
+    return _detection(forcing, table[table["forcing"] == forcing], result)
 
 
 def _share(change: xr.Dataset, rows: pd.DataFrame) -> str:
@@ -55,7 +56,8 @@ def detections(result: xr.Dataset) -> list[str]:
     """A sentence or two for each forcing, of the first method."""
     table = verdicts.result_table(result.isel(method=0, missing_dims="ignore"))
     return [
-        _detection(str(forcing), rows) for forcing, rows in table.groupby("forcing", sort=False)
+        _detection(str(forcing), rows, result)
+        for forcing, rows in table.groupby("forcing", sort=False)
     ]
 
 
@@ -70,13 +72,19 @@ def residual_check(result: xr.Dataset) -> str:
     return (words.joined(parts) or "there is no residual test for these options") + "."
 
 
-def _detection(forcing: str, rows: pd.DataFrame) -> str:
+def _detection(forcing: str, rows: pd.DataFrame, result: xr.Dataset) -> str:
     name = forcing_name(forcing)
     if len(rows) == 1:
         row = rows.iloc[0]
         interval = words.interval_text(row["lower"], row["upper"])
         return f"{name}: {row['verdict']}. Its scaling factor is {row['beta']:.2f} ({interval})."
-    places, detected = verdicts.fit_labels(rows), rows["detected"]
+    rows = rows[rows["beta"].notna()]
+    places, detected = fit_labels(rows, label_columns(result)), rows["detected"]
+    if is_split(result):
+        return (
+            f"{name}: detected in {detected.sum()} of {len(rows)} separate fits, and consistent "
+            f"with the models in {rows['consistent'].sum()} of those."
+        )
     kind = " and ".join(
         d for d in ("region", "period", "model") if d in rows and rows[d].nunique() > 1
     )

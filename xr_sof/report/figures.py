@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from xr_sof import plots
 from xr_sof.report.outcome import Outcome, leading
+from xr_sof.result.tidy import by_names, is_split, positions
 
 WIDE, NARROW = 8.0, 4.0  # inches: a page, and a phone or one column
 _FIRST = {"method": 0, "region": 0, "period": -1, "target": 0}  # the fit that a lone panel shows
@@ -39,6 +40,29 @@ class Planned(NamedTuple):
 def figures(outcome: Outcome) -> Iterator[Planned]:
     """The main one comes first."""
     order = list(dict.fromkeys([*leading(outcome.results), *outcome.results]))
+    joint = [name for name in order if not is_split(outcome.results[name])]
+    if joint:
+        yield from _of_joint_fits(outcome, joint)
+    for name in order:
+        if name not in joint:
+            yield from _of_a_split_fit(outcome, name)
+
+
+def _of_a_split_fit(outcome: Outcome, name: str) -> Iterator[Planned]:
+    shown = {"scaling_factors": outcome.results[name]}
+    if name in outcome.changes and positions(outcome.changes[name]):
+        shown["attributable_change"] = outcome.changes[name]
+    for what, ds in shown.items():
+        own = _first(ds, *by_names(ds)).isel(model=0, missing_dims="ignore")
+        forcings = own["forcing"].values.tolist()
+        panels = [partial(plots.scaling_factors, own.sel(forcing=[f])) for f in forcings]
+        if positions(own):
+            panels = [partial(plots.result_map, own, forcing=f) for f in forcings]
+        caption = f"{what.replace('_', ' ').capitalize()}, one fit each: {outcome.labels[name]}."
+        yield Planned(f"{what}_by_{name}", caption, panels, 4.0)
+
+
+def _of_joint_fits(outcome: Outcome, order: list[str]) -> Iterator[Planned]:
     pooled = [name for name in order if "model" not in outcome.results[name].dims]
     yield from _estimates(outcome, pooled)
     yield from _of_the_leading_fit(outcome, order[0])

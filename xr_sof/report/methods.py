@@ -12,7 +12,9 @@ from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import terms_of
 from xr_sof.report.outcome import Outcome
+from xr_sof.result.tidy import by_names, is_split
 from xr_sof.summary import words
+from xr_sof.summary.problems import CONTROLS, runs_text
 from xr_sof.summary.subject import Subject
 
 REFERENCES = {
@@ -59,6 +61,10 @@ def _range(values: xr.DataArray) -> str:
     return " to ".join(dict.fromkeys(str(int(end)) for end in (values.min(), values.max())))
 
 
+def _of_made(result: xr.Dataset, name: str) -> xr.DataArray:
+    return result[name].where(result["s2_z"].notnull())
+
+
 def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
     subject, reduction = Subject.of(result), json.loads(result.attrs.get("reduction", "{}"))
     inputs, models = (
@@ -102,6 +108,14 @@ def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
         sentences.append(
             f"The responses are means of {words.joined(runs)}, with {votes} weighted equally{but}."
         )
+        for name, own in json.loads(result.attrs["models_by_forcing"]).items():
+            if any(counts != models[ensemble] for ensemble, counts in own.items()):
+                sentences.append(f"Of these, {name} rests on {runs_text(own)} with every term.")
+    if is_split(result):
+        each = words.joined([name.removeprefix("feature_") for name in by_names(result)])
+        sentences.append(
+            f"Each {each} was fitted separately, with its own weights and multipliers."
+        )
     if "years_per_mean" in reduction:
         size = reduction["years_per_mean"]
         sentences.append(
@@ -112,18 +126,15 @@ def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
             )
             + "All data were taken as anomalies from "
             + "{}-{} ".format(*reduction["baseline"])
-            + f"in {size}-year means, which gives {_range(result['n_features'])} values."
+            + f"in {size}-year means, which gives {_range(_of_made(result, 'n_features'))} values."
         )
-    is_members = "block_run" in problem.coords and " contrast " in str(
-        problem["block_run"].values[0]
-    )
-    source = "contrasts between the members" if is_members else "blocks of the control runs"
-    if not is_members and reduction.get("detrend"):
+    source = CONTROLS[result.attrs["control_kind"] or "runs"]
+    if result.attrs["control_kind"] == "runs" and reduction.get("detrend"):
         source = "blocks of the linearly detrended control runs"
     of_models = f" of {_models(models[CONTROL])}" if CONTROL in models else ""
     return [
         *sentences,
-        f"Internal variability was estimated from {_range(result['n_blocks'])} "
+        f"Internal variability was estimated from {_range(_of_made(result, 'n_blocks'))} "
         f"{source}{of_models}.",
     ]
 
@@ -184,7 +195,7 @@ def _estimator(result: xr.Dataset) -> list[str]:
 
 
 def _change(change: xr.Dataset) -> str:
-    lacking = json.loads(change.attrs["lacking"])
+    lacking = words.lacking_parts(change)
     area = "the whole region" if change.attrs["area"] == "region" else "the observed area"
     covered = words.joined([name for part, name in PARTS.items() if part not in lacking])
     but = f", but not {' or '.join(PARTS[part] for part in lacking)}" if lacking else ""

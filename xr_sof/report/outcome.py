@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from xr_sof.result.tidy import is_split
+
 
 class Picture(NamedTuple):
     """A figure for the report, as PNG at two widths."""
@@ -54,8 +56,9 @@ def left_out(outcome: Outcome) -> list[dict[str, str]]:
 
 
 def leading(results: dict[str, xr.Dataset]) -> list[str]:
-    """The fits to draw conclusions from: calibrated ones of all models, if there are any."""
+    """The fits to conclude from: calibrated ones of all models and features, if there are any."""
     pooled = [name for name, result in results.items() if "model" not in result.dims] or list(
         results
     )
-    return [name for name in pooled if results[name].attrs["calibrate"]] or pooled
+    joint = [name for name in pooled if not is_split(results[name])] or pooled
+    return [name for name in joint if results[name].attrs["calibrate"]] or joint

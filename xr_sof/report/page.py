@@ -17,14 +17,16 @@ import xarray as xr
 from xr_sof import summary
 from xr_sof.errors import explain
 from xr_sof.files import atomic
-from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.problem.labels import CASE_DIMS
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.report import conclusions
 from xr_sof.report.methods import methods_text
 from xr_sof.report.outcome import Outcome, Task, leading, left_out
 from xr_sof.report.software import software
 from xr_sof.result import verdicts
+from xr_sof.result.tidy import is_split, tidy
 from xr_sof.summary import words
+from xr_sof.summary.cells import chance_detections
 from xr_sof.summary.problems import model_cells
 from xr_sof.summary.subject import Subject
 from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
@@ -90,10 +92,11 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
 
 
 def _headline(outcome: Outcome, name: str) -> pd.DataFrame:
-    if name in outcome.changes and "region" not in outcome.changes[name].dims:
+    result = outcome.results[name]
+    if name in outcome.changes and "region" not in result.dims and not is_split(result):
         cells = summary.change_cells(outcome.changes[name])
         return cells.drop(columns=[column for column in cells if column.startswith("sd ")])
-    return summary.result_cells(outcome.results[name])
+    return summary.result_cells(result)
 
 
 def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
@@ -104,7 +107,7 @@ def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
             return json.loads(outcome.changes[name].attrs["warnings"])
         return verdicts.cautions(outcome.results[name])
 
-    cautions = []
+    cautions = chance_detections(outcome.results[lead[0]])
     for name in lead:
         for note in notes(name):
             is_general = all(note in notes(other) for other in lead)
@@ -118,7 +121,7 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
     result, change = outcome.results[name], outcome.changes.get(name)
     about = [
         outcome.labels[name],
-        *words.with_capitals(verdicts.tidy(result, []))["method"].unique(),
+        *words.with_capitals(tidy(result, []))["method"].unique(),
     ]
     about += [words.calibration_text(result), words.multiplier_text(result)]
     counts = json.loads(result.attrs["models_used"])
@@ -136,7 +139,7 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
         "quantity": change is not None and words.quantity_text(change),
         "tables": [_table(own) for own in cells],
         "detections": conclusions.detections(result),
-        "notes": [summary.facts(result), *verdicts.cautions(result)],
+        "notes": [*chance_detections(result), summary.facts(result), *verdicts.cautions(result)],
         "scope": words.scope_text(result if change is None else change)[0],
         "residual": conclusions.residual_check(result),
         "validations": [

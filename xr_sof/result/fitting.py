@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_sof.cf.runs import Data, Runs
-from xr_sof.core.estimator import Estimate, fit_methods
 from xr_sof.core.options import (
     Multipliers,
     Options,
     ReusedMultipliers,
     options_by_method,
 )
-from xr_sof.errors import DataError, OptionError, invalid, known_keywords, listing, unknown, warn
+from xr_sof.errors import DataError, OptionError, invalid, known_keywords, unknown, warn
 from xr_sof.formats import kind_of, to_json
-from xr_sof.problem.cutting import CASE_DIMS, Cases
+from xr_sof.problem.labels import Labels, placed, prefix
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
-from xr_sof.problem.regression import Case
-from xr_sof.problem.run_record import overlaps, warnings_of
-from xr_sof.problem.series import series_of
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import Problem, read_problem
 from xr_sof.reduce.options import DATA_OPTIONS, Periods
-from xr_sof.result.labelling import Fits, place, with_estimator
-from xr_sof.result.sensitivity import Fit, complete_fit
-from xr_sof.result.variables import result_dataset
+from xr_sof.result.sensitivity import fit_case, unmade_fit
+from xr_sof.result.tidy import by_names, label_names, labels_of
+from xr_sof.result.writing import attributes, write_fits
 
 
 def fit(
@@ -68,6 +68,7 @@ def fit_problem(
     max_spikes: int = 10,
     spike_level: float = 0.005,
     by_model: bool = False,
+    by: str | Sequence[str] | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Estimate the scaling factors of a reduced problem, with intervals and residual tests.
@@ -76,7 +77,7 @@ def fit_problem(
         problem: `obs(...)`, `fingerprint(forcing, ...)`, `n_runs(forcing)` and
             `control(block, ...)`, as `make_problem` gives them. NaN in `obs` marks a gap.
         forcings: Some of the problem's forcings, to fit alone.
-        region: Some of the problem's regions.
+        region: Some of the problem's regions. A list gives one fit for each.
         period: First and last year of the time means to use. A list, or a dict by label, adds the
             dimension `period`.
         method: `"sof"`, `"eof"` or `"rof"`; `"auto"` for whichever of SOF and ROF has the smaller
@@ -94,6 +95,9 @@ def fit_problem(
         max_spikes: Where those two stop.
         spike_level: Of the sequential test.
         by_model: One fit for each model's own fingerprints, on the dimension `model`.
+        by: A dimension of the features, such as `"box"` or a country's, or a list of them. Each
+            label gets a fit of its own, with its own multipliers. One that has too few
+            observations is NaN, with a warning.
         progress: Show a progress bar while a lazy problem is computed.
 
     Raises:
@@ -110,55 +114,64 @@ def fit_problem(
     methods, methods_listed = options_by_method(keywords)
     if by_model not in (True, False):
         raise invalid("by_model", by_model, "True or False")
-    cases = Cases(problem, region, period, forcings)
-    load(cases, methods[0], progress)
-    messages = [*warnings_of(cases.problem), *overlaps(cases)]
-    if by_model and (incomplete := cases.split_by_model()):
-        messages.append(f"No fit is made for {listing(incomplete)}: each lacks an experiment.")
-    fits = Fits(cases, methods, methods_listed)
+    outline = outline_of(problem, forcings=forcings, region=region, period=period, by=by)
+    record = read_problem(load(outline, methods[0], progress), by_model)
+    result = result_of(record, methods, methods_listed, earlier)
+    for message in json.loads(result.attrs["warnings"]):
+        warn(message)
+    return result
 
-    by_case = []
-    for case, labels in zip(cases, cases.where(), strict=True):
-        own = methods if earlier is None else [_reusing(earlier, m, labels) for m in methods]
+
+def result_of(
+    problem: Problem, methods: list[Options], listed: bool = True, earlier: xr.Dataset | None = None
+) -> xr.Dataset:
+    """One feature that cannot be fitted does not stop the others that `by` asks for."""
+    places, by_case, failures = problem.labels.places(), [], list[list[str]]()
+    for case, where, place in zip(problem.cases, problem.labels.where(), places, strict=True):
+        failures.append([])
         try:
+            own = methods if earlier is None else [_reusing(earlier, m, where) for m in methods]
             by_case.append(fit_case(case, own))
         except DataError as error:
-            raise DataError(f"{place(labels, cases.dims)}{error}") from None
-    rows = [of_case[index] for index in range(len(methods)) for of_case in by_case]
-    messages += _placed([row.estimate for row in rows], fits)
-    for message in messages:
-        warn(message)
-    attrs = fits.attributes("result", None if earlier is None else "reused")
-    attrs |= {"warnings": to_json(messages), "years_per_mean": cases.years_per_mean}
-    return with_estimator(result_dataset(rows, cases, fits, attrs))
+            if not set(problem.by) & set(problem.labels.sizes):
+                raise DataError(f"{prefix(place)}{error}") from None
+            by_case.append([unmade_fit(case)] * len(methods))
+            is_padding = "box" in where and pd.isna(where.get("lat", 0))
+            failures[-1] = [] if is_padding else [f"No fit is made. {error}"]
+    fits = [of_case[index] for index in range(len(methods)) for of_case in by_case]
+    if not any(fit.is_made for fit in fits):
+        raise DataError(" ".join(placed(failures, places)[:3]))
+    labels = Labels.of("method", [options.method for options in methods], listed) * problem.labels
+    messages = [*problem.warnings, *problem.overlaps, *problem.doubts, *placed(failures, places)]
+    made = [
+        (fit.warnings, place)
+        for fit, place in zip(fits, labels.places(), strict=True)
+        if fit.is_made
+    ]
+    messages += placed(*zip(*made, strict=True))
+    attrs = attributes("result", problem, methods, earlier is not None)
+    return write_fits(fits, problem, labels, attrs | {"warnings": to_json(messages)})
 
 
-def fit_case(case: Case, methods: Sequence[Options]) -> list[Fit]:
-    fitted = fit_methods(case.sample(methods[0]), methods)
-    series = None if case.structure.years is None else series_of(case)
-    return [complete_fit(case, *own, series) for own in zip(fitted, methods, strict=True)]
-
-
-def _placed(estimates: list[Estimate], fits: Fits) -> list[str]:
-    """Each warning with the labels of its fit, or once if it holds for every fit."""
-    messages = []
-    for estimate, where in zip(estimates, fits.where(), strict=True):
-        for text in estimate.warnings:
-            everywhere = all(text in other.warnings for other in estimates)
-            messages.append(text if everywhere else place(where, fits.dims) + text)
-    return list(dict.fromkeys(messages))
-
-
-def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, str]) -> Options:
-    where = {"method": options.method, **labels}
+def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, Any]) -> Options:
     kind_of(earlier, "result")
     if earlier.attrs["calibrate"] != options.calibrate:
         raise OptionError("Multipliers can be reused only from a result with the same `calibrate`.")
-    for dim in CASE_DIMS:
-        if dim in earlier.coords:
-            present = np.atleast_1d(earlier[dim].values).tolist()
-            if where.get(dim) not in present:
-                raise OptionError(unknown(f"{dim} in the result to reuse", where.get(dim), present))
-            earlier = earlier.sel({dim: where[dim]}) if dim in earlier.dims else earlier
+    where = {"method": options.method, **labels}
+    for dim in label_names(earlier):
+        if dim in by_names(earlier) and dim not in earlier.dims:
+            continue  # one feature's multipliers were chosen on purpose
+        present = np.ravel(np.asarray(earlier[dim])).tolist()
+        if where.get(dim) not in present:
+            raise OptionError(unknown(f"{dim} in the result to reuse", where.get(dim), present))
+        if dim in earlier.dims:
+            earlier = earlier.isel({dim: present.index(where[dim])})
+    (found,) = labels_of(earlier).where()
+    if "box" in found and any(
+        abs(found.get(n, 0) - where.get(n, 0)) > 1e-3 for n in ("lat", "lon")
+    ):
+        raise OptionError("The boxes of the result to reuse are not this problem's. Fit it again.")
     pair = ReusedMultipliers((float(earlier["s2_x"]), float(earlier["s2_z"])))
+    if np.isnan(pair).any():
+        raise DataError("The result to reuse has no multipliers for it.")
     return replace(options, multipliers=pair)

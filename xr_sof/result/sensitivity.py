@@ -1,80 +1,73 @@
-"""How a fit would change with other observations, or if another model's patterns were true.
-
-It is kept in the result, so that the uncertainty of any change can be found without the problem.
-"""
+"""From an estimate to a fit: how it would change with other observations, or other models."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.core.estimator import Estimate, Fitted
+from xr_sof.core.estimator import Estimate, Fitted, fit_methods
 from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.options import Options
 from xr_sof.core.projection import Linearised
 from xr_sof.errors import DataError
-from xr_sof.problem.regression import Case
+from xr_sof.problem.case import Case, Fields, flat
 from xr_sof.problem.run_weights import weighted_sums
-from xr_sof.problem.series import Series
+from xr_sof.result.record import STORED, Fit
 
 FEWEST_MODELS = 5
 
 
-class BetweenModels(NamedTuple):
-    """If model j's shapes were true, forcing i's change would be off by s_i gain_ji - beta_i s_ji.
-
-    s is the simulated change of the fingerprint, and s_j that of the model. The noise of a model's
-    ensembles enters alike, through `noise_gain` and `noise_root` times a control block's change.
-    """
-
-    names: list[str]
-    series: Array  # (model, forcing, step)
-    gain: Array  # (model, forcing)
-    noise_gain: Array  # (block, forcing, forcing)
-    noise_root: Array  # (forcing, forcing): a root of the mean of the models' own D
-
-
-class Fit(NamedTuple):
-    """One fit, with all that its changes and their uncertainty need."""
-
-    estimate: Estimate
-    d: Array
-    obs_covariance: Array | None
-    n_models: int
-    series: Series | None
-    noise_beta: Array  # (block, forcing): what each control block would add to the scaling factors
-    between: BetweenModels | None
-
-
-def complete_fit(case: Case, fitted: Fitted, options: Options, series: Series | None) -> Fit:
-    estimate, obs_covariance = fitted.estimate, None
-    if case.has("obs_realization") and case.observed_run is None:
-        obs_covariance = _obs_covariance(case, fitted)
-        estimate = _widened(estimate, obs_covariance, options)
-    ensembles, models, between = case.ensembles(), [], None
-    if ensembles is not None:
-        models = [
-            m for m in ensembles.complete_models() if m != case.without and case.only in (None, m)
-        ]
-    sample = fitted.projection.sample
-    noise_beta = np.full((len(sample.control), len(sample.d)), np.nan)
-    if series is not None and np.isfinite(estimate.stderr).all():
-        linear = fitted.projection.linearised()
-        noise_beta = linear.of_control @ linear.to_beta.T
-        if ensembles and len(models) >= FEWEST_MODELS:
-            weights = np.array([ensembles.of_model(model) for model in models])
-            between = _between_models(case, fitted, linear, series, models, weights)
+def unmade_fit(case: Case) -> Fit:
     return Fit(
-        estimate, fitted.projection.d, obs_covariance, len(models), series, noise_beta, between
+        forcings=case.forcings,
+        steps=case.steps,
+        years_per_mean=case.years_per_mean,
+        first_year=case.span[0],
+        last_year=case.span[1],
     )
 
 
+def fit_case(case: Case, methods: list[Options]) -> list[Fit]:
+    fitted = fit_methods(case.sample(methods[0]), methods)
+    series = case.series() if len(case.years) else None
+    return [_complete(case, *own, series) for own in zip(fitted, methods, strict=True)]
+
+
+def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | None) -> Fit:
+    fit, estimate = unmade_fit(case), fitted.estimate
+    if len(case.means.realizations):
+        fit = replace(fit, obs_covariance=_obs_covariance(case, fitted))
+        estimate = _widened(estimate, fit.obs_covariance, options)
+    estimated = {name: getattr(estimate, name) for name in STORED if hasattr(estimate, name)}
+    fit = replace(fit, **estimated, warnings=estimate.warnings)
+    if series is None:
+        return fit
+    models = case.runs.complete_models()
+    fit = replace(
+        fit,
+        error_covariance=fitted.projection.d,
+        noise_beta=np.full((len(series.control), len(fit.beta)), np.nan),
+        obs_series=series.obs,
+        fingerprint_series=series.fingerprints,
+        control_series=series.control,
+        realization_series=series.realizations,
+        n_realizations=len(series.realizations),
+        n_models=len(models),
+    )
+    if not np.isfinite(fit.stderr).all():
+        return fit
+    linear = fitted.projection.linearised()
+    fit = replace(fit, noise_beta=linear.of_control @ linear.to_beta.T)
+    if len(models) < FEWEST_MODELS:
+        return fit
+    return _with_models(replace(fit, models=models), case, fitted, linear, series.members)
+
+
 def _obs_covariance(case: Case, fitted: Fitted) -> Array:
-    realizations = case.features("obs_realization", "realization")
-    if len(realizations) < 2 or np.isnan(realizations[:, ~np.isnan(case.obs())]).any():
+    realizations = flat(case.means.realizations)
+    if len(realizations) < 2 or np.isnan(realizations[:, ~np.isnan(case.obs)]).any():
         raise DataError(
             "obs_realization needs two or more realizations, with a value wherever obs has one. "
             "Mend it, or drop it."
@@ -96,11 +89,9 @@ def _widened(estimate: Estimate, obs_covariance: Array, options: Options) -> Est
     )
 
 
-def _between_models(
-    case: Case, fitted: Fitted, linear: Linearised, series: Series, names: list[str], weights: Array
-) -> BetweenModels:
-    """`weights` is (model, forcing, run)."""
-    beta, projection = fitted.estimate.beta, fitted.projection
+def _with_models(fit: Fit, case: Case, fitted: Fitted, linear: Linearised, series: Array) -> Fit:
+    """`series` are the members'."""
+    weights = np.array([case.runs.of_model(model) for model in fit.models])
     n_models, p, n_runs = weights.shape
     own, of_control, to_beta = linear
 
@@ -108,15 +99,15 @@ def _between_models(
         """From v'WX of a response v to forcing k, (..., k, p), to its gain on i, (..., i, k)."""
         amplitude = np.einsum("...kk->...k", products) / own.diagonal()
         of_shape = (products - amplitude[..., None] * own) @ to_beta.T
-        return (of_shape.swapaxes(-1, -2) + np.eye(p) * amplitude[..., None, :]) * beta
+        return (of_shape.swapaxes(-1, -2) + np.eye(p) * amplitude[..., None, :]) * fit.beta
 
     rows = weights.reshape(-1, n_runs)
-    products = projection.of_vectors(weighted_sums(rows, case.features("member", "run")))
+    products = fitted.projection.of_vectors(weighted_sums(rows, flat(case.means.members)))
     root = np.linalg.cholesky((weights @ weights.swapaxes(1, 2)).mean(0))
-    return BetweenModels(
-        names=names,
-        series=weighted_sums(rows, np.asarray(series.members)).reshape(n_models, p, -1),
-        gain=gains(products.reshape(n_models, p, p)).sum(-1),
+    return replace(
+        fit,
+        model_series=weighted_sums(rows, series).reshape(n_models, p, -1),
+        model_gain=gains(products.reshape(n_models, p, p)).sum(-1),
         noise_gain=gains(np.repeat(of_control[:, None], p, axis=1)) @ root,
         noise_root=root,
     )

@@ -1,18 +1,17 @@
-"""Results as tidy tables, with each row's verdict and what went wrong in their fits."""
+"""Each estimate's verdict, and what went wrong in a result's fits."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_sof.errors import listing
-from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.result.tidy import fit_labels, is_split, joined_dims, label_columns, tidy
 
-YEARS = ("first_year", "last_year")
+NOT_FITTED = "not fitted"
 TESTS = {
     "p_level": "The residual is larger than internal variability",
     "p_shape": "The residual's pattern is unlike internal variability",
@@ -23,17 +22,6 @@ _RESULT_COLUMNS = (
 )
 
 
-def tidy(ds: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
-    """A row per fit and forcing, with the labels first."""
-    keys = [dim for dim in (*CASE_DIMS, "target", "forcing") if dim in ds.coords]
-    keys += [name for name in YEARS if name in ds]
-    order = [dim for dim in keys if dim in ds.dims]
-    sizes = {dim: ds.sizes[dim] for dim in order}
-    return pd.DataFrame(
-        {name: ds.variables[name].set_dims(sizes).values.ravel() for name in (*keys, *names)}
-    )
-
-
 def result_table(result: xr.Dataset) -> pd.DataFrame:
     newer = [name for name in ("p_joint", "chosen_method") if name in result]
     table = tidy(result, [*_RESULT_COLUMNS, *newer])
@@ -41,6 +29,8 @@ def result_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def verdict(lower: float, upper: float) -> str:
+    if np.isnan(lower) or np.isnan(upper):
+        return NOT_FITTED
     if np.isinf(upper):
         return "not detected: the data do not constrain it"
     if lower <= 0:
@@ -54,12 +44,6 @@ def verdict(lower: float, upper: float) -> str:
     )
 
 
-def fit_labels(table: pd.DataFrame) -> pd.Series:
-    """What tells each row's fit from the table's other fits; empty for a lone fit."""
-    keys = [dim for dim in (*CASE_DIMS, "target") if dim in table and table[dim].nunique() > 1]
-    return pd.Series([" ".join(row) for row in table[keys].to_numpy(str)], table.index)
-
-
 def intended_coverage(ds: xr.Dataset) -> float:
     """How often each single interval should hold the truth."""
     return 1 - (1 - ds.attrs["level"]) / (ds.attrs["n_forcings"] if ds.attrs["bonferroni"] else 1)
@@ -68,11 +52,22 @@ def intended_coverage(ds: xr.Dataset) -> float:
 def cautions(result: xr.Dataset) -> list[str]:
     """What went wrong in a result's fits, in words."""
     notes, table = json.loads(result.attrs["warnings"]), result_table(result)
+    places = fit_labels(table, label_columns(result))
     for test, finding in TESTS.items():
-        if failed := list(dict.fromkeys(fit_labels(table)[table[test] <= 0.05])):
+        if failed := list(dict.fromkeys(places[table[test] <= 0.05])):
             where = f" in {listing(failed)}" if failed != [""] else ""
             notes.append(
                 f"{finding}{where} ({test} is 0.05 or less): a forcing may be missing, or the "
                 "models' response or variability may be wrong."
             )
+            if is_split(result):
+                tested = places[table[test].notna()].nunique()
+                notes[-1] += (
+                    f" That is {len(failed)} of {tested} fits; chance gives {tested / 20:.1f}."
+                )
+    if dims := joined_dims(result):
+        notes.append(
+            f"These fits were joined along {listing(dims)}. Only the first one's warnings and "
+            "record of runs are kept, so read the others' own summaries too."
+        )
     return notes

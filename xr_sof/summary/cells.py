@@ -8,8 +8,9 @@ import xarray as xr
 
 from xr_sof.attribution.change_rows import change_table
 from xr_sof.attribution.uncertainty import PARTS
-from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.problem.labels import prefix
 from xr_sof.result import verdicts
+from xr_sof.result.tidy import YEARS, by_names, column, fit_labels, key_columns, label_columns, tidy
 from xr_sof.summary import words
 from xr_sof.summary.subject import region_names
 
@@ -21,12 +22,14 @@ def aligned(table: pd.DataFrame) -> list[str]:
 
 
 def label_cells(table: pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:
-    cells = words.with_capitals(table[[d for d in (*CASE_DIMS, "target", "forcing") if d in table]])
+    keys = key_columns(ds) if "box" in by_names(ds) else label_columns(ds)
+    cells = words.with_capitals(table[[key for key in (*keys, "forcing") if key in table]])
+    cells = cells.map(lambda label: f"{label:g}" if isinstance(label, float) else str(label))
     if "region" in cells:
         names = region_names(ds)
         cells["region"] = [f"{names[r]} ({r})" if r in names else r for r in cells["region"]]
     if "period" in cells and "last_year" in table:
-        spans = table[["period", *verdicts.YEARS]].to_numpy()
+        spans = table[["period", *YEARS]].to_numpy()
         cells["period"] = [words.span_text(name, first, last, " ") for name, first, last in spans]
     return cells
 
@@ -35,16 +38,20 @@ def _intervals(table: pd.DataFrame, form: str) -> list[str]:
     return [words.interval_text(a, b, form) for a, b in table[["lower", "upper"]].to_numpy()]
 
 
+def _numbers(values: pd.Series, form: str) -> list[str]:
+    return ["" if np.isnan(value) else format(value, form) for value in values]
+
+
 def _range(values: pd.Series, form: str) -> str:
     return " to ".join(dict.fromkeys(format(value, form) for value in (values.min(), values.max())))
 
 
 def result_cells(result: xr.Dataset) -> pd.DataFrame:
     table = verdicts.result_table(result)
-    cells = label_cells(table, result).assign(beta=table["beta"].map("{: .2f}".format))
+    cells = label_cells(table, result).assign(beta=_numbers(table["beta"], " .2f"))
     cells[f"{words.level_text(result)} interval"] = _intervals(table, " .2f")
     if "chosen_method" in table:
-        cells["chosen"] = table["chosen_method"].str.upper()
+        cells["chosen"] = table["chosen_method"].fillna("").str.upper()
     return cells.assign(verdict=table["verdict"])
 
 
@@ -52,24 +59,53 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
     table, units = change_table(change), change["change"].attrs["units"]
     cells = label_cells(table, change)
     form = f" {words.change_format(table)}"
-    cells[f"change ({units})" if units else "change"] = [format(v, form) for v in table["change"]]
+    cells[f"change ({units})" if units else "change"] = _numbers(table["change"], form)
     cells[f"{words.level_text(change)} interval"] = _intervals(table, form)
     for part in PARTS:
         if (name := f"sd_{part}") in table and table[name].notna().any():
-            cells[f"sd {part}"] = ["" if np.isnan(sd) else format(sd, form) for sd in table[name]]
+            cells[f"sd {part}"] = _numbers(table[name], form)
     return cells
 
 
 def facts(result: xr.Dataset) -> str:
     table, parts = verdicts.result_table(result), []
-    parts.append(f"{_range(table['n_features'], 'd')} features")
-    has_spikes = verdicts.tidy(result, ["ridge"])["ridge"].isna()
+    table = table.assign(ridge=tidy(result, ["ridge"])["ridge"])[table["beta"].notna()]
+    if table.empty:
+        return "No fit is made."
+    parts.append(f"{_range(table['n_features'], '.0f')} features")
+    has_spikes = table["ridge"].isna()
     if has_spikes.any():
-        at_cap = " (the limit was reached)" if result["spike_cap_reached"].any() else ""
-        parts.append(f"{_range(table['n_spikes'][has_spikes], 'd')} spikes{at_cap}")
-    parts.append(f"{_range(table['n_blocks'], 'd')} control blocks")
+        at_cap = " (the limit was reached)" if result["spike_cap_reached"].fillna(0).any() else ""
+        parts.append(f"{_range(table['n_spikes'][has_spikes], '.0f')} spikes{at_cap}")
+    parts.append(f"{_range(table['n_blocks'], '.0f')} control blocks")
     parts += [f"{name} {_range(table[name], '.2f')}" for name in ("s2_x", "s2_z")]
     for name in (*verdicts.TESTS, "p_joint"):
         if name in table and table[name].notna().any():
             parts.append(f"{name} {_range(table[name], '.3f').replace('0.000', '<0.001')}")
     return "; ".join(parts) + "."
+
+
+def chance_detections(result: xr.Dataset) -> list[str]:
+    """Among many fits, some detect by chance: an interval lies above the truth now and then."""
+    by = [name for name in by_names(result) if name in result.dims]
+    table = verdicts.result_table(result)
+    table = table[table["beta"].notna()]
+    if not by or table.empty:
+        return []
+    others = [key for key in label_columns(result) if key not in map(column, by)]
+    places, rate = (
+        fit_labels(words.with_capitals(table), others),
+        (1 - verdicts.intended_coverage(result)) / 2,
+    )
+    notes = []
+    for (place, forcing), rows in table.groupby([places, "forcing"], sort=False):
+        notes.append(
+            f"{prefix(place)}{forcing} is detected in {(rows['lower'] > 0).sum()} of {len(rows)} "
+            f"fits. If it had no effect anywhere, chance alone would give about "
+            f"{rate * len(rows):.1f}."
+        )
+    return [
+        *notes,
+        "Neighbours share their variability, so detections by chance come in groups, and their "
+        "number can be far from that average.",
+    ]

@@ -9,7 +9,7 @@ from xr_sof.attribution.change_rows import change_table
 from xr_sof.formats import kind_of
 from xr_sof.result.verdicts import result_table
 from xr_sof.summary import words
-from xr_sof.summary.subject import Subject, region_names
+from xr_sof.summary.subject import Subject, place_names
 from xr_sof.summary.validations import validation_table
 
 _TABLES = {"result": result_table, "change": change_table, "validation": validation_table}
@@ -23,7 +23,7 @@ def described_table(ds: xr.Dataset) -> pd.DataFrame:
         "season": subject.season,
     }
     if "region" in table:
-        names = region_names(ds)
+        names = place_names(ds)
         about["region_name"] = table["region"].map(lambda region: names.get(region, region))
     if "quantity" in ds.attrs:
         about["quantity"] = words.quantity_text(ds)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
 
 import dask
 import pandas as pd
@@ -11,9 +10,13 @@ import xarray as xr
 
 from xr_sof.cf.left_out import brief
 from xr_sof.errors import listing
-from xr_sof.problem.cutting import Cases
-from xr_sof.problem.run_record import left_out_in_advance, models_of, runs_of, warnings_of
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
+from xr_sof.problem.run_record import Counts, control_kind, left_out_in_advance, planned
 from xr_sof.reduce.screening import CONTROL
+from xr_sof.summary import words
+
+CONTROLS = {"runs": "blocks of the control runs", "members": "contrasts between the members"}
 
 
 def model_cells(counts: dict[str, dict[str, int]]) -> pd.DataFrame:
@@ -34,36 +37,31 @@ def model_cells(counts: dict[str, dict[str, int]]) -> pd.DataFrame:
     return table
 
 
+def runs_text(counts: Counts) -> str:
+    """As in "10 ALL runs and 10 NAT runs of 5 models"."""
+    runs = [words.counted(sum(own.values()), f"{ensemble} run") for ensemble, own in counts.items()]
+    models = {model for own in counts.values() for model in own} - {"unlabelled"}
+    return words.joined(runs) + (f" of {words.counted(len(models), 'model')}" if models else "")
+
+
 def describe_problem(problem: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
-    cases = Cases(problem)
-    shape = " by ".join(
-        f"{n} {dim}" for n, dim in zip(cases.feature_shape, cases.feature_dims, strict=True)
-    )
-    notes = [f"Forcings: {listing(cases.forcings)}. Features: {shape}."]
+    outline = outline_of(problem)
+    shape = " by ".join(f"{n} {dim}" for dim, n in outline.feature_sizes.items())
+    notes = [f"Forcings: {listing(outline.forcings)}. Features: {shape}."]
+    if kind := control_kind(outline):
+        notes.append(f"Internal variability comes from {CONTROLS[kind]}.")
     if dask.is_dask_collection(problem):
-        counts, left_out = _planned(problem), left_out_in_advance(problem)
+        counts, left_out = planned(outline), left_out_in_advance(problem)
         notes.append("It is lazy: runs may yet be left out when the values are read.")
         notes += json.loads(problem.attrs.get("warnings", "[]"))
     else:
-        counts, left_out = models_of(cases), runs_of(cases)[1]
-        notes += warnings_of(problem)
-    if CONTROL not in counts:
-        counts[CONTROL] = {"unlabelled": problem.sizes["block"]}
+        record = read_problem(outline)
+        counts, left_out = record.usage.models, record.usage.left_out
+        notes += [
+            f"{name} rests on {runs_text(own)}." for name, own in record.usage.by_forcing.items()
+        ]
+        notes += record.warnings + record.doubts
+    counts.setdefault(CONTROL, {"unlabelled": problem.sizes["block"]})
     if left_out:
         notes.append(f"Left out: {brief(left_out)}.")
     return model_cells(counts), notes
-
-
-def _planned(problem: xr.Dataset) -> dict[str, dict[str, int]]:
-    counts: dict[str, dict[str, int]] = {}
-    if "run_ensemble" in problem.variables and "run_source_id" in problem.variables:
-        pairs = zip(
-            problem["run_ensemble"].values.tolist(),
-            problem["run_source_id"].values.tolist(),
-            strict=True,
-        )
-        for (ensemble, model), count in Counter(pairs).items():
-            counts.setdefault(ensemble, {})[model or "unlabelled"] = count
-    if "source_id" in problem.variables:
-        counts[CONTROL] = dict(Counter(problem["source_id"].values.astype(str).tolist()))
-    return counts

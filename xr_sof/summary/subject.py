@@ -10,8 +10,10 @@ import xarray as xr
 
 from xr_sof.cf.timeaxis import season_name
 from xr_sof.errors import listing
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.about import description
+from xr_sof.problem.outline import outline_of
 from xr_sof.reduce.regions import PAPER_REGIONS
+from xr_sof.result.tidy import by_names
 
 _VARIABLES = {
     "tas": "near-surface air temperature",
@@ -43,6 +45,9 @@ class Subject(NamedTuple):
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> Subject:
+        years = _years(ds)
+        if "fingerprint" in ds:
+            ds = ds.assign_attrs(description(outline_of(ds)))
         reduction = json.loads(ds.attrs.get("reduction", "{}"))
         units = ds["obs"].attrs.get("units") if "obs" in ds else ds.attrs.get("variable_units")
         if units is None and "obs_mean" in ds:
@@ -52,7 +57,7 @@ class Subject(NamedTuple):
             _variable(ds),
             _region(ds, reduction),
             season if reduction else "",
-            _years(ds),
+            years,
             units or "",
         )
 
@@ -102,44 +107,71 @@ def region_names(ds: xr.Dataset) -> dict[str, str]:
     }
 
 
-def _region(ds: xr.Dataset, reduction: dict) -> str:
-    if features := json.loads(ds.attrs.get("features", "[]")):
-        parts = []
-        for dim in features:
-            name = next((name for name in (f"feature_{dim}", dim) if name in ds.coords), None)
-            parts.append(
-                f"every {dim}"
-                if name is None
-                else f"{dim} {listing(np.atleast_1d(ds[name].values), 4)}"
-            )
-        return f"{' by '.join(parts)} jointly"
-    regions = (
-        np.atleast_1d(ds["region"].values).tolist()
-        if "region" in ds.coords
-        else reduction.get("region") or []
-    )
-    if len(regions) > 3:
-        return f"{len(regions)} regions"
+def place_names(ds: xr.Dataset) -> dict[str, str]:
+    """Those names, and for a region that was cut to some of its boxes, how many."""
     names = region_names(ds)
-    return " and ".join(str(names.get(region, region)) for region in regions)
+    for region, (kept, whole) in json.loads(ds.attrs.get("boxes_kept", "{}")).items():
+        names[region] = f"{kept} of the {whole} boxes of {names.get(region, region)}"
+    return names
+
+
+def _region(ds: xr.Dataset, reduction: dict) -> str:
+    parts = [_each(ds, name) for name in by_names(ds)]
+    if json.loads(ds.attrs.get("features", "[]")):
+        return ", ".join(filter(None, [*parts, _joint(ds)]))
+    regions = reduction.get("region") or []
+    if "region" in ds.coords:
+        regions = list(dict.fromkeys(np.ravel(ds["region"].values).tolist()))
+    elif len(regions) > 1 and "region" not in ds.dims:  # its label was dropped
+        return ", ".join([f"one of {len(regions)} regions", *parts])
+    names = place_names(ds)
+    text = " and ".join(str(names.get(region, region)) for region in regions)
+    return ", ".join(
+        filter(None, [f"{len(regions)} regions" if len(regions) > 3 else text, *parts])
+    )
+
+
+def _each(ds: xr.Dataset, name: str) -> str:
+    dim = name.removeprefix("feature_")
+    return f"each {dim} on its own" if ds[name].size > 1 else f"{dim} {ds[name].values.item()}"
+
+
+def _joint(ds: xr.Dataset) -> str:
+    """The features of one fit. Selecting some from a result does not change what was fitted."""
+    if "joint_features" in ds.attrs:
+        features = json.loads(ds.attrs["joint_features"])
+    else:  # formats 1 and 2
+        features = {}
+        for dim in json.loads(ds.attrs["features"]):
+            name = next((name for name in (f"feature_{dim}", dim) if name in ds.dims), None)
+            features[dim] = ds[name].values.tolist() if name in ds.coords else None
+    parts = [
+        f"the fitted labels of {dim}" if labels is None else f"{dim} {listing(labels, 4)}"
+        for dim, labels in features.items()
+    ]
+    are_several = any(labels is None or len(labels) > 1 for labels in features.values())
+    return " by ".join(parts) + (" jointly" if are_several else "")
 
 
 def _years(ds: xr.Dataset) -> str:
     if "fingerprint" in ds:
-        years = ds.variables.get("period")
-        if years is None or years.dtype.kind not in "iuf":
+        outline = outline_of(ds)
+        years, size = outline.years, outline.years_per_mean
+        if years is None:
             return ""
-        cases = Cases(ds)
         # Whether the baseline's dropped mean leads the period is known without the values.
-        leads = cases.dropped_year == years.min() - cases.years_per_mean
-        spans = {
-            (int(years.min()) - cases.years_per_mean * (2 if leads else 1) + 1, int(years.max()))
-        }
+        leads = "dropped_obs" in ds and ds.attrs.get("dropped_period") == years.min() - size
+        first, last = int(years.min()) - size * (2 if leads else 1) + 1, int(years.max())
+        spans = {(first, last)}
         if "window_end" in ds.coords:
-            spans = set(zip(np.ravel(ds["window_start"]), np.ravel(ds["window_end"]), strict=True))
+            windows = zip(np.ravel(ds["window_start"]), np.ravel(ds["window_end"]), strict=True)
+            spans = {(max(start, first), min(end, last)) for start, end in windows}
     elif "last_year" in ds:
         spans = set(zip(np.ravel(ds["first_year"]), np.ravel(ds["last_year"]), strict=True))
+        spans = {(int(first), int(last)) for first, last in spans if not np.isnan(first)}
     else:
+        spans = set()
+    if not spans:
         return ""
     first, last = min(span[0] for span in spans), max(span[1] for span in spans)
     return f"{first}-{last}" if len(spans) == 1 else f"{len(spans)} periods within {first}-{last}"

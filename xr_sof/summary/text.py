@@ -12,10 +12,10 @@ import xarray as xr
 from xr_sof.cf.left_out import brief
 from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
-from xr_sof.problem.cutting import CASE_DIMS
+from xr_sof.problem.labels import CASE_DIMS
 from xr_sof.result import verdicts
 from xr_sof.summary import words
-from xr_sof.summary.cells import aligned, change_cells, facts, result_cells
+from xr_sof.summary.cells import aligned, chance_detections, change_cells, facts, result_cells
 from xr_sof.summary.problems import describe_problem
 from xr_sof.summary.subject import Subject
 from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
@@ -80,7 +80,7 @@ def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     return (
         "Scaling factors",
         result_cells(result),
-        [facts(result), *verdicts.cautions(result), *_scope(result)],
+        [*chance_detections(result), facts(result), *verdicts.cautions(result), *_scope(result)],
     )
 
 

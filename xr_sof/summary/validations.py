@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.result import verdicts
+from xr_sof.result.tidy import tidy
 from xr_sof.summary import words
 from xr_sof.summary.cells import label_cells
 
@@ -22,7 +23,7 @@ def test_of(scores: xr.Dataset) -> str:
 
 def validation_table(scores: xr.Dataset) -> pd.DataFrame:
     names = ["coverage", "coverage_error", *_SCORES[test_of(scores)], "unbounded", "n_trials"]
-    table = verdicts.tidy(scores, names)
+    table = tidy(scores, names)
     short = table["coverage"] + 2 * table["coverage_error"] < verdicts.intended_coverage(scores)
     return table.assign(verdict=np.where(short, "too short", "no shortfall found"))
 

@@ -63,7 +63,10 @@ def span_text(label: str, first: int, last: int, between: str) -> str:
 def scope_text(ds: xr.Dataset) -> list[str]:
     """What the intervals of a result, a change or its validation cover, and what they lack."""
     if "beta" in ds:
-        if "obs_covariance" in ds:
+        if (
+            "obs_covariance" in ds
+            and not (ds["obs_covariance"].isnull() & ds["beta"].notnull()).any()
+        ):
             return [f"{_COVER} and the observations' errors, not errors in the models' patterns."]
         return [f"{_COVER}, not errors in the models' response patterns or in the observations."]
     if "lacking" not in ds.attrs:
@@ -71,7 +74,7 @@ def scope_text(ds: xr.Dataset) -> list[str]:
             "An earlier release stored these intervals. They cover the scaling factor alone, and "
             "are often too short: fit the problem again for the other parts of the uncertainty."
         ]
-    lacking = json.loads(ds.attrs["lacking"])
+    lacking = lacking_parts(ds)
     parts = [part for part in PARTS if part != "observations" or "change" in ds]
     notes = [
         f"The intervals cover {joined([PARTS[part] for part in parts if part not in lacking])}."
@@ -82,10 +85,26 @@ def scope_text(ds: xr.Dataset) -> list[str]:
     return [" ".join(notes)]
 
 
+def lacking_parts(ds: xr.Dataset) -> dict[str, str]:
+    """Why, by part. A change's own values say which, since fits may be selected or joined."""
+    reasons = json.loads(ds.attrs["lacking"])
+    if "change" not in ds:
+        return reasons
+    return {
+        part: reasons.get(part, "some of the joined changes have none")
+        for part in PARTS
+        if f"sd_{part}" in ds and (ds[f"sd_{part}"].isnull() & ds["change"].notnull()).any()
+    }
+
+
 def quantity_text(ds: xr.Dataset) -> str:
     """The years and area of a change, or of its validation."""
     area = ", over the whole region" if ds.attrs.get("area") == "region" else ""
     return ds.attrs.get("quantity", "") + area
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def joined(items: Sequence[str]) -> str:

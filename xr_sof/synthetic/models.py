@@ -7,6 +7,7 @@ import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.formats import to_json
 
 N_MODELS, N_MEMBERS, N_BLOCKS = 12, 5, 12  # the last two are for each model
 YEARS = np.arange(1854, 2015, 5)
@@ -58,4 +59,5 @@ def imperfect_models(rng: np.random.Generator, *, shape_spread: float) -> tuple[
         "source_id": ("block", np.repeat(list(dict.fromkeys(models)), N_BLOCKS)),
     }
     change = truth[:, YEARS > 2005].mean(1) - truth[:, YEARS < 1900].mean(1)
-    return xr.Dataset(variables, coords, {SYNTHETIC_KEY: "yes"}), change
+    reduction = to_json({"combine": {"ANT": {"ALL": 1, "NAT": -1}, "NAT": ["NAT"]}})
+    return xr.Dataset(variables, coords, {SYNTHETIC_KEY: "yes", "reduction": reduction}), change

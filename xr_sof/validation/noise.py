@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.core.estimator import Estimate, fit_methods
@@ -17,46 +16,26 @@ from xr_sof.core.sample import Sample
 from xr_sof.core.scores import score
 from xr_sof.errors import DataError
 from xr_sof.execution import track
-from xr_sof.problem.cutting import Cases
-from xr_sof.result.labelling import Fits, place
+from xr_sof.problem.labels import prefix
+from xr_sof.problem.reading import Problem
 
 TEST_LEVEL = 0.05
-_DIMS = {0: (), 1: ("forcing",), 2: ("source_id", "forcing")}
-_LONG_NAMES = {
-    "coverage": "share of intervals that hold the truth",
-    "coverage_error": "Monte Carlo standard error of the coverage",
-    "bias": "mean error of the scaling factor",
-    "rmse": "root mean square error of the scaling factor",
-    "length": "mean length of the bounded intervals",
-    "unbounded": "share of intervals that are unbounded",
-    "model_coverage": "coverage with this model held out",
-    "n_trials": "number of trials",
-    "p_level_rejected": "share of true models that p_level rejects at 5%",
-    "p_shape_rejected": "share of true models that p_shape rejects at 5%",
-}
 
 
 def held_out_noise(
-    cases: Cases, fits: Fits, methods: list[Options], seed: int, repeats: int, progress: bool
-) -> xr.Dataset:
-    labels = cases.problem.variables.get("source_id")
-    models = np.unique([] if labels is None else labels.values.astype(str))
-
-    by_case = []
-    for case, where in zip(cases, cases.where(), strict=True):
-        prefix, sample = place(where, cases.dims), case.sample(methods[0])
+    problem: Problem, methods: list[Options], seed: int, repeats: int, progress: bool
+) -> tuple[list[list[dict[str, Array]]], list[str]]:
+    """The scores by case and method, and the models that were held out."""
+    models, by_case = np.unique(np.concatenate([case.blocks.model for case in problem.cases])), []
+    for case, place in zip(problem.cases, map(prefix, problem.labels.places()), strict=True):
+        sample = case.sample(methods[0])
         held_out = trials(sample, methods[0], seed=seed, repeats=repeats)
-        held_out = track(held_out, repeats * len(sample.control), f"Validating {prefix}", progress)
+        held_out = track(held_out, repeats * len(sample.control), f"Validating {place}", progress)
         try:
             by_case.append(_scores_by_method(sample, methods, held_out, models))
         except DataError as error:
-            raise DataError(f"{prefix}With one model held out: {error}") from None
-    rows = [of_case[index] for index in range(len(methods)) for of_case in by_case]
-    variables = {}
-    for name, long_name in _LONG_NAMES.items():
-        dims = _DIMS[np.ndim(rows[0][name])]
-        variables[name] = fits.variable([row[name] for row in rows], dims, long_name=long_name)
-    return xr.Dataset(variables, fits.coordinates() | {"source_id": models})
+            raise DataError(f"{place}With one model held out: {error}") from None
+    return by_case, models.tolist()
 
 
 def _scores_by_method(

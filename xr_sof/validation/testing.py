@@ -7,20 +7,35 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xr_sof.attribution.uncertainty import check_choices
-from xr_sof.attribution.years import Span, Targets, named_changes
+from xr_sof.arrays import Array
+from xr_sof.attribution.question import Question
+from xr_sof.attribution.years import Span, Targets
 from xr_sof.core.options import Multipliers, is_count, options_by_method
-from xr_sof.errors import OptionError, known_keywords, unknown
+from xr_sof.errors import OptionError, known_keywords, unknown, warn
 from xr_sof.formats import to_json
-from xr_sof.problem.cutting import Cases
+from xr_sof.problem.labels import Labels
 from xr_sof.problem.loading import load
-from xr_sof.problem.run_record import warnings_of
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 from xr_sof.reduce.options import Combination, Periods
-from xr_sof.result.labelling import Fits, with_estimator
+from xr_sof.result.writing import attributes, labelled
 from xr_sof.validation.noise import held_out_noise
-from xr_sof.validation.responses import Question, held_out_responses
+from xr_sof.validation.responses import held_out_responses
 
 TESTS = ("noise", "responses")
+_LONG_NAMES = {
+    "coverage": "share of intervals that hold the truth",
+    "coverage_error": "Monte Carlo standard error of the coverage",
+    "bias": "mean error of the estimate",
+    "rmse": "root mean square error of the scaling factor",
+    "length": "mean length of the bounded intervals",
+    "true_error": "root mean square error, less the sampling error of the truth",
+    "claimed_error": "root mean square of the standard errors",
+    "unbounded": "share of intervals that are unbounded",
+    "n_trials": "number of trials",
+    "p_level_rejected": "share of true models that p_level rejects at 5%",
+    "p_shape_rejected": "share of true models that p_shape rejects at 5%",
+}
 
 
 @known_keywords
@@ -85,25 +100,40 @@ def validate(
         raise OptionError(
             f"seed={seed!r} must be a whole number from 0, repeats={repeats!r} from 1."
         )
-    check_choices(area, uncertainty)
-    question = Question(*named_changes(reference, target, trend), sums, area, uncertainty)
-    if test == "noise" and question != Question(
-        *named_changes(None, None, None), None, "observed", "all"
-    ):
+    question = Question.of(reference, target, trend, sums, area, uncertainty)
+    if test == "noise" and question != Question.of():
         raise OptionError(
             "Years, sums, area and uncertainty concern a change. Pass test='responses'."
         )
-    cases = Cases(problem, region, period, forcings)
-    load(cases, methods[0], progress)
-    fits = Fits(cases, methods, methods_listed)
+    outline = outline_of(problem, forcings=forcings, region=region, period=period)
+    record = read_problem(load(outline, methods[0], progress))
+    for message in record.doubts:
+        warn(message)
+    labels = Labels.of("method", [own.method for own in methods], methods_listed) * record.labels
+    attrs = attributes("validation", record, methods) | {"test": test, "seed": seed}
+    attrs |= {"repeats": repeats, "warnings": to_json(record.warnings + record.doubts)}
+    spans, units = [case.span for case in record.cases], {}
     if test == "noise":
-        scores = held_out_noise(cases, fits, methods, seed, repeats, progress)
+        by_case, models = held_out_noise(record, methods, seed, repeats, progress)
     else:
-        scores = held_out_responses(cases, fits, methods, question, progress)
-    attrs = fits.attributes("validation") | {"test": test, "seed": seed, "repeats": repeats}
-    if cases.years is not None:
-        spans = np.array([case.span() for case in cases] * len(methods))
-        scores = scores.assign(
-            first_year=fits.variable(spans[:, 0], []), last_year=fits.variable(spans[:, 1], [])
-        )
-    return with_estimator(scores).assign_attrs(attrs, warnings=to_json(warnings_of(cases.problem)))
+        by_case, models, lacking = held_out_responses(record, methods, question, progress)
+        attrs |= {"quantity": question.text(set(spans)), "area": area, "lacking": to_json(lacking)}
+        units = {"units": question.units(record.units.get("units", ""))}
+    scores = [of_case[index] for index in range(len(methods)) for of_case in by_case]
+    variables = {name: _variable(name, scores, labels, question, units) for name in scores[0]}
+    if record.cases[0].steps:
+        first, last = np.array(spans * len(methods)).T
+        variables |= {"first_year": labels.variable(first), "last_year": labels.variable(last)}
+    coords = {"forcing": question.rows(record.forcings)[0], "source_id": models}
+    return labelled(variables, labels, coords | question.targets().coords, attrs)
+
+
+def _variable(
+    name: str, scores: list[dict[str, Array]], labels: Labels, question: Question, units: dict
+) -> xr.Variable:
+    plain, values = name.removeprefix("model_"), np.array([own[name] for own in scores])
+    dims = [] if name == plain else ["source_id"]
+    dims += {0: [], 1: ["forcing"], 2: ["target", "forcing"]}[values.ndim - 1 - len(dims)]
+    own_units = units if plain in ("bias", "true_error", "claimed_error") else {}
+    variable = labels.variable(values, dims, long_name=_LONG_NAMES[plain], **own_units)
+    return variable if question.listed else variable.isel(target=0, missing_dims="ignore")

@@ -1,0 +1,189 @@
+"""The record of one regression: one region and period, with every time mean that it has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_sof.arrays import Array
+from xr_sof.core.options import Options
+from xr_sof.core.sample import Sample, make_sample
+from xr_sof.errors import DataError, OptionError
+from xr_sof.problem.run_weights import RunWeights, weighted_sums
+from xr_sof.reduce.options import Years
+from xr_sof.reduce.steps import MEAN, REGION, parse_steps, step_labels
+
+
+class Fields(NamedTuple):
+    """Arrays with the same last axes. Those of runs and realizations may have no rows."""
+
+    obs: Array
+    fingerprints: Array
+    control: Array
+    members: Array
+    realizations: Array
+
+    def map(self, function: Callable[[Array], Array]) -> Fields:
+        return Fields(*map(function, self))
+
+
+class Blocks(NamedTuple):
+    """Labels are empty where the problem has none."""
+
+    run: Array
+    model: Array
+    used: Array
+
+
+def area_mean(values: Array, area: Array) -> Array:
+    """(..., mean, box) to (..., mean). Values count where `area` is above 0."""
+    area = np.nan_to_num(area)
+    if not np.isfinite(values[..., area == 0]).all():
+        values = np.where(area > 0, values, 0)
+    total = area.sum(-1)
+    return np.einsum("...mb,mb->...m", values, area) / np.where(total > 0, total, np.nan)
+
+
+def flat(values: Array) -> Array:
+    """(..., mean, box) to (..., feature)."""
+    return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
+
+
+@dataclass(frozen=True)
+class Case:
+    forcings: list[str]
+    means: Fields  # (..., mean, box); NaN in `obs` marks a gap
+    area: Array  # (mean, box)
+    fitted: Array  # (mean,): all but the baseline's redundant one
+    years: Array  # the last of each mean; empty if the problem does not say
+    years_per_mean: int
+    span: Years
+    annual: Fields  # (..., step): area means of single years; NaN where they are not known
+    annual_steps: list[str]
+    n_runs: Array
+    runs: RunWeights
+    blocks: Blocks
+
+    def _changed(self, change: Callable[[Fields], Fields]) -> Case:
+        return replace(self, means=change(self.means), annual=change(self.annual))
+
+    def within(self, first: int, last: int) -> Case:
+        (start, end), size = self.span, self.years_per_mean
+        if first < start or last > end or (first - start) % size or (end - last) % size:
+            raise OptionError(
+                f"The period {first}-{last} lies outside the problem's {start}-{end} or cuts its "
+                f"{size}-year means. Choose years that start and end a mean."
+            )
+        inside = (first <= self.years) & (self.years <= last)
+        obs = np.where(inside[:, None], self.means.obs, np.nan)
+        return replace(self, means=self.means._replace(obs=obs), span=(first, last))
+
+    def without_years(self) -> Case:
+        return replace(
+            self, annual=self.annual.map(lambda values: values[..., :0]), annual_steps=[]
+        )
+
+    def at(self, boxes: Array) -> Case:
+        """Single years are kept only as means over all boxes, so a part has none."""
+        if len(boxes) == self.area.shape[1]:
+            return self
+        means = self.means.map(lambda values: values[..., boxes])
+        return replace(self, means=means, area=self.area[:, boxes]).without_years()
+
+    def reweighted(self, weights: Array) -> Case:
+        case = self._changed(
+            lambda own: own._replace(fingerprints=weighted_sums(weights, own.members))
+        )
+        runs = replace(self.runs, weights=weights, give_fingerprints=True)
+        return replace(case, runs=runs, n_runs=1 / (weights**2).sum(1))
+
+    def of_model(self, model: str) -> Case:
+        """One model has too few runs for alpha, so that stays the whole problem's."""
+        return self.reweighted(self.runs.of_model(model))
+
+    def played_by(self, run: int) -> Case:
+        """With this run as the observations, and nothing else of its model."""
+
+        def played(own: Fields) -> Fields:
+            obs = np.where(np.isnan(own.obs), np.nan, own.members[run])
+            return own._replace(obs=obs, realizations=own.realizations[:0])
+
+        model = self.runs.model[run]
+        case = self.reweighted(self.runs.without(model))._changed(played)
+        # A control run may be filed under two models' names, so its copies are held out too.
+        keys = np.array([block.tobytes() for block in np.nan_to_num(self.means.control)])
+        is_own = np.isin(keys, keys[self.blocks.model == model])
+        return replace(
+            case,
+            runs=replace(case.runs, give_alpha=case.runs.used),
+            blocks=self.blocks._replace(used=self.blocks.used & ~is_own),
+        )
+
+    @property
+    def obs(self) -> Array:
+        """(feature,): what is fitted."""
+        return np.where(self.fitted[:, None], self.means.obs, np.nan).ravel()
+
+    def sample(self, options: Options) -> Sample:
+        used = slice(None) if self.blocks.used.all() else self.blocks.used
+        needs_alpha = options.fixed_multipliers is None and len(self.means.members)
+        return make_sample(
+            self.obs,
+            flat(self.means.fingerprints),
+            flat(self.means.control[used]),
+            self.n_runs,
+            names=self.forcings,
+            error_correlation=self.runs.correlation(),
+            boxes=np.arange(self.area.size) % self.area.shape[1],
+            models=self.blocks.model[used] if any(self.blocks.model) else None,
+            member_variance=self._member_variance(options.calibrate) if needs_alpha else None,
+        )
+
+    def _member_variance(self, within_models: bool) -> Array | None:
+        """Pooled within models if asked and if any has two members; else within ensembles."""
+        if not any(self.runs.ensemble):
+            raise DataError(
+                "The problem has `member` but no run_ensemble(run) to group it. Add it."
+            )
+        counted = self.runs.give_alpha
+        members, ensemble = (
+            flat(self.means.members[counted]),
+            _numbered(self.runs.ensemble[counted]),
+        )
+        by_model = ensemble * len(members) + _numbered(self.runs.model[counted])
+        for labels in [by_model, ensemble] if within_models else [ensemble]:
+            groups = [members[labels == label] for label in np.unique(labels)]
+            if dof := len(members) - len(groups):
+                return np.sum([len(group) * group.var(0) for group in groups], axis=0) / dof
+        return None
+
+    @property
+    def steps(self) -> list[str]:
+        return step_labels(MEAN, self.years) + self.annual_steps
+
+    def area_means(self) -> Fields:
+        """(..., mean), over the observed area."""
+        area = np.where(np.isnan(self.means.obs), 0, self.area)
+        return self.means.map(lambda values: area_mean(values, area))
+
+    def series(self) -> Fields:
+        """Along `steps`, with the blocks in use. A year counts only if its time mean does."""
+        means = self.area_means()
+        kinds, years = parse_steps(self.annual_steps)
+        until_end = self.years[~np.isnan(means.obs)] - years[:, None]
+        in_a_mean = ((until_end >= 0) & (until_end < self.years_per_mean)).any(1)
+        in_span = (self.span[0] <= years) & (years <= self.span[1])
+        annual = self.annual.map(
+            lambda values: np.where(np.where(kinds == REGION, in_span, in_a_mean), values, np.nan)
+        )
+        series = Fields(
+            *(np.concatenate(pair, axis=-1) for pair in zip(means, annual, strict=True))
+        )
+        return series._replace(control=series.control[self.blocks.used])
+
+
+def _numbered(labels: Array) -> Array:
+    return np.unique(labels, return_inverse=True)[1]
