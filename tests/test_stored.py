@@ -1,4 +1,4 @@
-"""Synthetic files written in format version 1. They must open for ever: never rewrite them."""
+"""Synthetic files of every format version. They must open for ever: never rewrite them."""
 
 import json
 from pathlib import Path
@@ -15,8 +15,11 @@ from xr_sof.io.cache import Cache
 STORED = Path(__file__).parent / "stored/1"
 
 
-def load(kind):
-    return xr.load_dataset(STORED / f"{kind}.nc")
+YEARS = {"reference": (1958, 1965), "target": (1971, 1975)}  # of the later formats' changes
+
+
+def load(kind, version=1):
+    return xr.load_dataset(STORED.with_name(str(version)) / f"{kind}.nc")
 
 
 def assert_holds(new, stored, **tolerances):
@@ -45,10 +48,41 @@ def test_stored_results_keep_their_intervals_with_a_caution():
         assert "earlier release stored" in " ".join(ds.sof.summary().split())
 
 
-@pytest.mark.parametrize("kind", ["result", "change", "validation"])
-def test_stored_results_can_be_summarised_and_drawn(kind):
-    assert "synthetic" in load(kind).sof.summary()
-    assert load(kind).sof.plot(Figure().subplots()).lines
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("kind", ["problem", "result", "change", "validation"])
+def test_stored_files_can_be_summarised_and_drawn(kind, version):
+    ds = load(kind, version)
+    assert "synthetic" in ds.sof.summary()
+    one = ds.isel(region=0, window=0, method=0, missing_dims="ignore")
+    assert one.sof.plot(Figure().subplots()).lines
+
+
+@pytest.mark.parametrize("version", [2])
+def test_later_formats_give_their_stored_numbers(version):
+    problem, result = load("problem", version), load("result", version)
+    close = {"rtol": 1e-4, "atol": 1e-6}
+    assert_holds(problem.sof.fit(method=["sof", "rof"]), result, **close)
+    assert_holds(result.sof.attributable(**YEARS), load("change", version))
+    scores = problem.sof.validate(test="responses", progress=False, **YEARS)
+    assert_holds(scores, load("validation", version), **close)
+
+
+def test_format_2_keeps_the_baselines_mean_though_it_has_it_only_as_a_series():
+    assert_holds(
+        load("problem", 2).sof.fit(method=["sof", "rof"]).sof.attributable(),
+        load("trend", 2),
+        rtol=1e-4,
+        atol=1e-6,
+    )
+
+
+def test_format_2_gave_every_method_the_first_ones_errors():
+    right = load("problem", 2).sof.fit(method=["sof", "ols"]).sof.attributable(**YEARS)
+    mended = load("result_with_ols_last", 2).sof.attributable(**YEARS)
+    np.testing.assert_allclose(mended.upper, right.upper, rtol=1e-4)
+    with pytest.warns(xr_sof.SofWarning, match="lack the noise in the simulated change"):
+        short = load("result_with_ols", 2).sof.attributable(**YEARS)
+    assert short.sd_simulated.sel(estimator="sof").isnull().all()
 
 
 def test_a_stored_recipe_runs(tmp_path):

@@ -18,6 +18,13 @@ def world(seed=0, spread=0.3):
     return imperfect_models(np.random.default_rng(seed), shape_spread=spread)[0]
 
 
+def first_models(count):
+    few = world().isel(run=slice(10 * count))
+    weights = few.run_weight * 12 / count
+    sums = xr.dot(weights, few.member, dim="run")
+    return few.assign(run_weight=weights, fingerprint=sums, n_runs=1 / (weights**2).sum("run"))
+
+
 def with_realizations(problem, count=30):
     errors = np.random.default_rng(1).normal(0, 0.02, (count, 33)).cumsum(1)
     return problem.assign(obs_realization=(("realization", "period"), problem.obs.values + errors))
@@ -123,7 +130,7 @@ def test_a_stored_or_cut_result_gives_the_same_change(tmp_path):
             {},
             "lack the differences between models: the problem has no model",
         ),
-        (world().isel(run=slice(40)), {}, "needs 5 models with every experiment, not 4"),
+        (first_models(4), {}, "needs 5 models with every experiment, not 4"),
         (world(), {"uncertainty": "scaling"}, "cover the scaling factor. They lack the noise in"),
     ],
 )
@@ -156,7 +163,7 @@ def test_each_models_own_fit():
     np.testing.assert_allclose(result.upper.sel(model="SYNTH-3"), expected.upper, rtol=1e-6)
     change = result.sof.attributable(**YEARS).sel(model="SYNTH-3", forcing="NAT")
     assert change.simulated == pytest.approx(natural[-2:].mean() - natural[:10].mean())
-    with pytest.warns(xr_sof.SofWarning, match="No fit is made for SYNTH-0"):
+    with pytest.warns(xr_sof.SofWarning, match="No fit is made for SYNTH-0|formed again"):
         assert problem.isel(run=slice(5, None)).sof.fit(by_model=True).sizes["model"] == 11
 
 
@@ -186,3 +193,39 @@ def test_a_problem_without_stored_series_gets_the_same_parts(real_historical):
             for p in (problem, problem.drop_dims("series_step"))
         )
     xr.testing.assert_allclose(new, old)
+
+
+def test_realizations_are_refitted_with_the_fits_own_multiplier():
+    problem = with_realizations(first_models(2))
+    result = problem.sof.fit(calibrate=False, n_spikes=0, multipliers=(40, 1))
+    x, d = problem.fingerprint.values.T, problem.run_weight.values @ problem.run_weight.values.T
+
+    def refit(y):
+        def loss(b):
+            return (y - x @ b) @ (y - x @ b) / (1 + 40 * b @ d @ b)
+
+        return optimize.minimize(loss, [1, 1], method="Nelder-Mead", options={"xatol": 1e-9}).x
+
+    betas = [refit(y) for y in problem.obs_realization.values]
+    np.testing.assert_allclose(result.obs_covariance, np.cov(np.transpose(betas)), rtol=1e-4)
+
+
+def test_the_observed_change_has_the_spread_of_its_realizations():
+    problem = with_realizations(world())
+    change = problem.sof.fit().sof.attributable(**YEARS)
+    members = problem.obs_realization.values
+    expected = np.std(members[:, -2:].mean(1) - members[:, :10].mean(1), ddof=1)
+    assert change.observed_sd == pytest.approx(expected)
+    row = change.sof.table().iloc[-1]
+    assert row["upper"] - row["change"] == pytest.approx(1.644854 * expected)
+
+
+def test_bonferroni_widens_every_part_to_the_level_of_one_interval_among_two():
+    problem = with_realizations(world())
+    options = {"calibrate": False, "multipliers": 1, "level": 0.8}
+    result = problem.sof.fit(**options, bonferroni=True)
+    np.testing.assert_allclose(result.upper - result.beta, 1.644854 * result.stderr, rtol=1e-6)
+    change = result.sof.attributable(**YEARS)
+    normal = change.sd_scaling**2 + change.sd_simulated**2 + change.sd_observations**2
+    expected = np.sqrt(1.644854**2 * normal + (1.795885 * change.sd_models) ** 2)  # t with 11
+    np.testing.assert_allclose(change.upper - change.change, expected, rtol=1e-6)

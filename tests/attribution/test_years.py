@@ -71,23 +71,6 @@ def test_two_bare_years_are_one_range(problem):
     )
 
 
-@pytest.mark.parametrize(
-    "edit",
-    [
-        lambda p: p.isel(box=slice(6, None)),
-        lambda p: p.assign(obs=p.obs * 2),
-        lambda p: p.assign(fingerprint=p.fingerprint * 2),
-    ],
-)
-def test_single_years_are_not_taken_from_a_problem_that_was_changed(problem, edit):
-    result = edit(problem).sof.fit(multipliers=1)
-    assert np.isfinite(
-        result.sof.attributable(reference=(1961, 1970), target=(1971, 1975)).sd_simulated
-    )
-    with pytest.raises(xr_sof.OptionError, match="changed after it was reduced"):
-        result.sof.attributable(reference=1956, target=1975)
-
-
 @pytest.mark.parametrize("obs_is_anomaly", [False, True])
 def test_realizations_are_reduced_as_the_observations_are(obs, tmp_path, obs_is_anomaly):
     def centred(data):

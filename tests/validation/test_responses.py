@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import series
+from scipy import stats
 
 import xr_sof
 from xr_sof.synthetic.models import imperfect_models
@@ -13,43 +14,68 @@ OPTIONS = {
 }
 
 
-def test_a_trial_equals_a_fresh_analysis_without_that_model():
+@pytest.mark.parametrize("options", [{"level": 0.5}, {"level": 0.3, "bonferroni": True}])
+def test_every_score_against_fresh_analyses_without_each_model(options):
     time = np.linspace(0, 1, 165)
 
-    def runs(experiment, model, count):
+    def runs(experiment, model):
         signal = 6 * np.sin(20 * time + model / 9) + (experiment == "ALL") * 20 * time ** (
             2 + model / 5
         )
-        seeds = 100 * model + 10 * (experiment == "ALL") + np.arange(count)
+        seeds = 100 * model + 10 * (experiment == "ALL") + np.arange(2 + model % 2)
         return [
             series(s, 1850, 165, source_id=f"M{model}", member_id=f"r{s}") + signal for s in seeds
         ]
 
     def inputs(models):
-        forcings = {
-            name: [run for m in models for run in runs(name, m, 2 + m % 2)]
-            for name in ("ALL", "NAT")
-        }
+        forcings = {name: [run for m in models for run in runs(name, m)] for name in ("ALL", "NAT")}
         return forcings, [series(1000 + m, 1, 1000, source_id=f"M{m}") for m in models]
+
+    def change(values):
+        return values[-10:].mean() - values[:50].mean()
 
     forcings, control = inputs(range(7))
     # The held-out model's control run comes first under another name.
-    control.insert(0, control[2].copy().assign_attrs(source_id="Twin"))
+    twin = control[2].copy().assign_attrs(source_id="Twin")
+    keywords = OPTIONS | {"detrend": False}
+    problem = series(0, 1850, 165).sof.reduce(forcings, control, **keywords)
+    scores = problem.sof.validate(test="responses", progress=False, **YEARS, **options)
     with pytest.warns(xr_sof.SofWarning):
-        problem = series(0, 1850, 165).sof.reduce(forcings, control, **OPTIONS)
-    scores = problem.sof.validate(test="responses", progress=False, **YEARS).sel(source_id="M2")
+        twinned = series(0, 1850, 165).sof.reduce(forcings, [twin, *control], **keywords)
+        twinned = twinned.sof.validate(test="responses", progress=False, **YEARS, **options)
+    assert twinned.model_claimed_error[2].values == pytest.approx(
+        scores.model_claimed_error[2].values
+    )
 
-    def change(run):
-        return (run.loc[2005:2014].mean() - run.loc[1850:1899].mean()).item()
-
-    own, natural = runs("ALL", 2, 2), np.mean([change(run) for run in runs("NAT", 2, 2)])
-    errors, claimed = [], []
-    for played, other in (own, own[::-1]):
-        found = played.sof.fit(*inputs([0, 1, 3, 4, 5, 6]), **OPTIONS).sof.attributable(**YEARS)
-        errors.append(found.change.values - [change(other) - natural, natural])
-        claimed.append(found.sd_scaling**2 + found.sd_simulated**2 + found.sd_models**2)
-    np.testing.assert_allclose(scores.model_claimed_error, np.sqrt(np.mean(claimed, 0)), rtol=1e-5)
-    assert (scores.model_true_error <= np.sqrt(np.mean(np.square(errors), 0))).all()
+    reach = stats.norm.ppf(0.825 if options.get("bonferroni") else 0.75)
+    errors, of_truth, claimed, allowed = [], [], [], []
+    for model in range(7):
+        own, natural = runs("ALL", model), [change(run.values) for run in runs("NAT", model)]
+        blocks = [change(block) for block in control[model].values[:990].reshape(6, 165)]
+        for index, played in enumerate(own):
+            others = [change(run.values) for run in own[:index] + own[index + 1 :]]
+            fresh = played.sof.fit(*inputs(set(range(7)) - {model}), **keywords, **options)
+            found = fresh.sof.attributable(**YEARS)
+            errors.append(
+                found.change.values - [np.mean(others) - np.mean(natural), np.mean(natural)]
+            )
+            deviations = [*blocks, *(others - np.mean(others)), *(natural - np.mean(natural))]
+            noise = np.sum(np.square(deviations)) / (len(deviations) - 2)
+            of_truth.append(
+                noise * np.array([1 / len(others) + 1 / len(natural), 1 / len(natural)])
+            )
+            claimed.append(found.sd_scaling**2 + found.sd_simulated**2 + found.sd_models**2)
+            allowed.append(np.hypot(found.upper - found.change, reach * np.sqrt(of_truth[-1])))
+    expected = {
+        "bias": np.mean(errors, 0),
+        "true_error": np.sqrt(np.mean(np.square(errors) - of_truth, 0)),
+        "claimed_error": np.sqrt(np.mean(claimed, 0)),
+        "coverage": np.mean(np.abs(errors) <= allowed, 0),
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(scores[name], values, rtol=1e-4, err_msg=name)
+    # These data can tell an interval from one that is a third wider.
+    assert (np.mean(np.abs(errors) <= 1.3 * np.array(allowed), 0) > expected["coverage"]).any()
 
 
 def test_the_interval_holds_where_that_of_beta_alone_does_not(real_historical):

@@ -102,7 +102,8 @@ def attributable_change(
             gaps[-1] = [f"No change is given. {error}"]
             continue
         found = attribute(fit, weights, rows, coverage, uncertainty)
-        lacking |= found.lacking
+        is_bounded = np.isfinite(found.half_width).all()
+        lacking = lacking | found.lacking if is_bounded else found.lacking | lacking
         entries[-1] = _values(found, fit, observed)
         if is_whole and (pair := disagreement(fit, observed, level)):
             doubts.append(_doubt(place, *pair, units))
@@ -121,10 +122,11 @@ def attributable_change(
         "lacking": to_json(lacking),
         "warnings": to_json([*verdicts.cautions(result), *notes, *_merged(doubts, level)]),
     }
+    inherited = {key: value for key, value in result.attrs.items() if key != "warnings_by_fit"}
     variables = _variables(entries, labels, units) | {
         name: result.variables[name] for name in YEARS
     }
-    return labelled(variables, labels, {"forcing": names}, result.attrs | stamp("change") | attrs)
+    return labelled(variables, labels, {"forcing": names}, inherited | stamp("change") | attrs)
 
 
 def _values(found: Attributed, fit: Fit, observed: Array) -> dict[str, Array]:

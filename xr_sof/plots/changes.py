@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from xr_sof.attribution.change_rows import OBSERVED, TOTAL, change_table
 from xr_sof.attribution.uncertainty import PARTS
 from xr_sof.errors import DataError, known_keywords
+from xr_sof.plots.intervals import draw_intervals
 from xr_sof.plots.rows import Results, Rows
 from xr_sof.plots.style import (
     GREY,
+    MANY,
     Colours,
     axes,
     finish,
@@ -45,13 +47,23 @@ def attributable_change(
 ) -> Axes:
     """Each forcing's change as a bar with whiskers, beside the observed change.
 
-    Several regions, targets or fits are drawn as groups of bars.
+    Several regions, targets or fits are drawn as groups of bars; over thirty places, as dots.
 
     Examples:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.attributable_change(problem.sof.fit().sof.attributable())
     """
     ax, rows = axes(ax), Rows.of(changes, "change", change_table)
+    ylabel = rows.with_level(with_units("Change", rows.datasets[0]["change"].attrs["units"]))
+    if any(rows.table[key].nunique() > MANY for key in ("feature", "region") if key in rows.table):
+        rows = rows._replace(
+            table=rows.table[rows.table["forcing"] != TOTAL].rename(columns={"change": "value"})
+        )
+        xlabel = draw_intervals(
+            ax, rows, ("feature", "region"), [0], {OBSERVED: "black", **(colors or {})}
+        )
+        ax.axhline(0, color="black", linewidth=0.8)
+        return finish(ax, rows.title("Attributable change"), xlabel, ylabel)
     keys = [key for key in rows.varied() if key != "forcing"]
     table, names = rows.table.assign(group=rows.labels(keys)), _in_order(rows.table["forcing"])
     groups, colours = list(dict.fromkeys(table["group"])), forcing_colours(names, colors)
@@ -98,7 +110,6 @@ def attributable_change(
     ax.axhline(0, color="black", linewidth=0.8)
     ax.grid(axis="y", color="#E8E8E8", linewidth=0.8)
     ax.set_axisbelow(True)
-    ylabel = rows.with_level(with_units("Change", rows.datasets[0]["change"].attrs["units"]))
     return finish(ax, rows.title("Attributable change"), "", ylabel)
 
 

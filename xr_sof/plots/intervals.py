@@ -112,7 +112,7 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
     names = {"s2_x": "forced runs", "s2_z": "control runs"}
     table = pd.concat(table.assign(value=table[key], forcing=name) for key, name in names.items())
     rows = rows._replace(table=table.assign(lower=np.nan, upper=np.nan).reset_index(drop=True))
-    xlabel = _draw(
+    xlabel = draw_intervals(
         ax,
         rows,
         ("feature", "region", "period"),
@@ -138,7 +138,7 @@ def coverage(
     value, error = 100 * rows.table["coverage"], 200 * rows.table["coverage_error"]
     ends = {"lower": (value - error).clip(0), "upper": (value + error).clip(0, 100)}
     rows = rows._replace(table=rows.table.assign(value=value, **ends))
-    xlabel = _draw(ax, rows, ("region", "period"), [70, 100], colors)
+    xlabel = draw_intervals(ax, rows, ("region", "period"), [70, 100], colors)
     intended = 100 * verdicts.intended_coverage(rows.datasets[0])
     ax.axhline(
         intended, color=GREY, linewidth=0.8, linestyle="--", label=f"intended, {intended:.3g}%"
@@ -159,13 +159,13 @@ def _scaling(
     colors: Colours | None,
     furthest: float = _FURTHEST_BETA,
 ) -> Axes:
-    xlabel = _draw(ax, rows, along, [0, 1], colors, furthest)
+    xlabel = draw_intervals(ax, rows, along, [0, 1], colors, furthest)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     return finish(ax, rows.title("Scaling factors"), xlabel, rows.with_level("Scaling factor"))
 
 
-def _draw(
+def draw_intervals(
     ax: Axes,
     rows: Rows,
     along: Sequence[str],
@@ -177,25 +177,21 @@ def _draw(
     table, varied = rows.table, rows.varied()
     x = next((key for key in along if key in varied), "forcing")
     table = table.assign(marked=rows.labels([key for key in varied if key not in (x, "forcing")]))
+    xlabel = "" if x in ("forcing", "feature") else x.capitalize()
+    if is_crowded := x in ("feature", "region") and table[x].nunique() > MANY:
+        table, xlabel = _ranked(table, x)
     places, forcings, marked = (list(dict.fromkeys(table[key])) for key in (x, "forcing", "marked"))
-    colours, xlabel = (
-        forcing_colours(forcings, colors),
-        "" if x in ("forcing", "feature") else x.capitalize(),
-    )
-    if is_crowded := len(places) > MANY and x in ("feature", "region"):
-        first = table[(table["forcing"] == forcings[0]) & (table["marked"] == marked[0])]
-        ranked = first.assign(order=first["value"].where(~np.isinf(first["upper"]))).sort_values(
-            "order"
-        )
-        places = list(dict.fromkeys([*ranked[x], *places]))
-        xlabel = f"{len(places)} fits, in the order of {forcings[0]}; only some are named"
+    colours = forcing_colours(forcings, colors)
     table["slot"] = table["marked"].map(marked.index)
     if x != "forcing":
         table["slot"] += len(marked) * table["forcing"].map(forcings.index)
     slots = sorted(set(table["slot"]))
 
     ends = table.loc[~np.isinf(table["upper"]), ["value", "lower", "upper"]].to_numpy(float).ravel()
-    ends = np.concatenate([ends[~np.isnan(ends)], shown]).clip(-furthest, furthest)
+    ends = ends[~np.isnan(ends)]
+    if is_crowded and len(ends):  # among many fits, a few are wild
+        ends = np.quantile(ends, [0.03, 0.97])
+    ends = np.concatenate([ends, shown]).clip(-furthest, furthest)
     margin = 0.07 * (np.ptp(ends) or 1)
     bottom, top = ends.min() - margin, ends.max() + margin
     for (forcing, name, slot), part in table.groupby(["forcing", "marked", "slot"], sort=False):
@@ -235,6 +231,20 @@ def _draw(
     for between in range(1, 0 if is_crowded else len(places)):
         ax.axvline(between - 0.5, color="#EEEEEE", linewidth=0.8, zorder=0)
     return xlabel
+
+
+def _ranked(table: pd.DataFrame, x: str) -> tuple[pd.DataFrame, str]:
+    """The bounded fits in the order of the first forcing, and the label of x that says so."""
+    first, count = table["forcing"].iloc[0], table[x].nunique()
+    own = table[(table["forcing"] == first) & np.isfinite(table["upper"])].sort_values("value")
+    rank = {place: index for index, place in enumerate(dict.fromkeys(own[x]))}
+    if not rank:
+        raise DataError(f"None of these {count} fits is bounded. Fit fewer forcings.")
+    table = table[table[x].isin(rank)].sort_values(x, key=lambda own: own.map(rank), kind="stable")
+    label = f"{len(rank)} fits in the order of {first}, some of them named"
+    if len(rank) < count:
+        label += f"\n{count - len(rank)} more are unbounded or not fitted"
+    return table, label
 
 
 def _marker(index: int, size: float = 5) -> dict[str, Any]:

@@ -65,9 +65,9 @@ def with_dropped_mean(
         if name == "obs" and not np.isnan(obs_sum).all():
             return agree(sums.obs + stored.obs, obs_sum, allowed) is False
         is_centred = not (obs_is_anomaly and name in ("obs", "realizations"))
-        if has_no_gaps and is_centred:
-            return agree(sums[index], -stored[index], 1000 * allowed) is False
-        return False
+        # A small gap may pass unseen in a smooth fingerprint, so only a large sum counts.
+        is_off = np.nansum((sums[index] + stored[index]) ** 2) > np.nansum(stored[index] ** 2) / 16
+        return bool(has_no_gaps and is_centred and is_off)
 
     def derived(index: int) -> Array:
         """By box from the sum, and shifted to the best value that there is of the area mean."""

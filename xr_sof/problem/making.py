@@ -137,7 +137,7 @@ def make_problem(
         if name in arrays
     }
     coords = _coordinates(plan, layout) | {FINDINGS: ("record", arrays[FINDINGS])}
-    seal = seals(attrs_of_problem, {}, (SUBJECT,))[SUBJECT]
+    seal = seals(attrs_of_problem, {"record": 1}, (SUBJECT,))[SUBJECT]
     variables[SUBJECT] = seal.chunk() if plan.is_lazy else seal
     problem = xr.Dataset(variables, coords, attrs_of_problem)
     asked_for = {"window": plan.windows_listed}

@@ -19,7 +19,7 @@ from xr_sof.core.options import (
     options_by_method,
 )
 from xr_sof.errors import DataError, OptionError, invalid, known_keywords, unknown, warn
-from xr_sof.formats import kind_of, to_json
+from xr_sof.formats import kind_of
 from xr_sof.problem.labels import Labels, placed, prefix
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
@@ -126,31 +126,26 @@ def result_of(
     problem: Problem, methods: list[Options], listed: bool = True, earlier: xr.Dataset | None = None
 ) -> xr.Dataset:
     """One feature that cannot be fitted does not stop the others that `by` asks for."""
-    places, by_case, failures = problem.labels.places(), [], list[list[str]]()
-    for case, where, place in zip(problem.cases, problem.labels.where(), places, strict=True):
-        failures.append([])
+    by_case = []
+    for case, where, place in zip(
+        problem.cases, problem.labels.where(), problem.labels.places(), strict=True
+    ):
         try:
             own = methods if earlier is None else [_reusing(earlier, m, where) for m in methods]
             by_case.append(fit_case(case, own))
         except DataError as error:
             if not set(problem.by) & set(problem.labels.sizes):
                 raise DataError(f"{prefix(place)}{error}") from None
-            by_case.append([unmade_fit(case)] * len(methods))
             is_padding = "box" in where and pd.isna(where.get("lat", 0))
-            failures[-1] = [] if is_padding else [f"No fit is made. {error}"]
+            why = () if is_padding else (f"No fit is made. {error}",)
+            by_case.append([replace(unmade_fit(case), warnings=why)] * len(methods))
     fits = [of_case[index] for index in range(len(methods)) for of_case in by_case]
-    if not any(fit.is_made for fit in fits):
-        raise DataError(" ".join(placed(failures, places)[:3]))
     labels = Labels.of("method", [options.method for options in methods], listed) * problem.labels
-    messages = [*problem.warnings, *problem.overlaps, *problem.doubts, *placed(failures, places)]
-    made = [
-        (fit.warnings, place)
-        for fit, place in zip(fits, labels.places(), strict=True)
-        if fit.is_made
-    ]
-    messages += placed(*zip(*made, strict=True))
-    attrs = attributes("result", problem, methods, earlier is not None)
-    return write_fits(fits, problem, labels, attrs | {"warnings": to_json(messages)})
+    if not any(fit.is_made for fit in fits):
+        raise DataError(" ".join(placed([fit.warnings for fit in fits], labels.places())[:3]))
+    return write_fits(
+        fits, problem, labels, attributes("result", problem, methods, earlier is not None)
+    )
 
 
 def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, Any]) -> Options:

@@ -9,7 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.errors import listing
-from xr_sof.result.tidy import fit_labels, is_split, joined_dims, label_columns, tidy
+from xr_sof.problem.labels import placed
+from xr_sof.result.tidy import (
+    fit_labels,
+    is_split,
+    joined_dims,
+    label_columns,
+    label_names,
+    labels_of,
+    tidy,
+)
 
 NOT_FITTED = "not fitted"
 TESTS = {
@@ -49,9 +58,29 @@ def intended_coverage(ds: xr.Dataset) -> float:
     return 1 - (1 - ds.attrs["level"]) / (ds.attrs["n_forcings"] if ds.attrs["bonferroni"] else 1)
 
 
+def _warnings(result: xr.Dataset) -> list[str]:
+    """Without those of fits that were selected away."""
+    saved, labels = json.loads(result.attrs["warnings"]), labels_of(result)
+    by_fit = json.loads(result.attrs.get("warnings_by_fit", "[]"))
+    names = [name for name in label_names(result) if by_fit and name in by_fit[0][0]]
+    notes: dict[tuple[str, ...], list[str]] = {}
+    for row, own in by_fit:
+        notes.setdefault(tuple(row[name] for name in names), []).extend(own)
+    keys = [tuple(str(where[name]) for name in names) for where in labels.where()]
+    if joined_dims(result) or (by_fit and not set(keys) <= set(notes)):
+        return [
+            *saved,
+            "These fits were joined or relabelled. xr.concat keeps only the first one's warnings "
+            "and record of runs, so read the others' own summaries too.",
+        ]
+    of_fits = tuple(note for own in notes.values() for note in own)
+    general = [text for text in saved if not text.endswith(of_fits)]
+    return general + placed([notes.get(key, []) for key in keys], labels.places())
+
+
 def cautions(result: xr.Dataset) -> list[str]:
     """What went wrong in a result's fits, in words."""
-    notes, table = json.loads(result.attrs["warnings"]), result_table(result)
+    notes, table = _warnings(result), result_table(result)
     places = fit_labels(table, label_columns(result))
     for test, finding in TESTS.items():
         if failed := list(dict.fromkeys(places[table[test] <= 0.05])):
@@ -65,9 +94,4 @@ def cautions(result: xr.Dataset) -> list[str]:
                 notes[-1] += (
                     f" That is {len(failed)} of {tested} fits; chance gives {tested / 20:.1f}."
                 )
-    if dims := joined_dims(result):
-        notes.append(
-            f"These fits were joined along {listing(dims)}. Only the first one's warnings and "
-            "record of runs are kept, so read the others' own summaries too."
-        )
     return notes

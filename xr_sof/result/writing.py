@@ -10,7 +10,7 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.core.options import Options
 from xr_sof.formats import stamp, to_json
-from xr_sof.problem.labels import Labels
+from xr_sof.problem.labels import CASE_DIMS, Labels, placed
 from xr_sof.problem.reading import Problem
 from xr_sof.reduce.steps import MEAN, STEP, step_labels
 from xr_sof.result.record import FEATURES, STORED, Fit
@@ -98,7 +98,17 @@ def write_fits(fits: list[Fit], problem: Problem, labels: Labels, attrs: dict) -
     else:
         for name in ("first_year", "last_year", "n_models", "n_realizations"):
             del variables[name]
-    return labelled(variables, labels, coords, attrs)
+    return labelled(variables, labels, coords, attrs | _warnings(fits, problem, labels))
+
+
+def _warnings(fits: list[Fit], problem: Problem, labels: Labels) -> dict[str, str]:
+    """Those of single fits are also kept with their labels, so that they follow a selection."""
+    names = [name for name in labels.coords if name in (*CASE_DIMS, *problem.by)]
+    rows = [{name: str(where[name]) for name in names} for where in labels.where()]
+    by_fit = [[row, fit.warnings] for row, fit in zip(rows, fits, strict=True)]
+    messages = [*problem.warnings, *problem.overlaps, *problem.doubts]
+    messages += placed([fit.warnings for fit in fits], labels.places())
+    return {"warnings": to_json(messages), "warnings_by_fit": to_json(by_fit)}
 
 
 def _stacked(

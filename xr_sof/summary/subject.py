@@ -116,7 +116,7 @@ def place_names(ds: xr.Dataset) -> dict[str, str]:
 
 
 def _region(ds: xr.Dataset, reduction: dict) -> str:
-    parts = [_each(ds, name) for name in by_names(ds)]
+    parts = _separate(ds)
     if json.loads(ds.attrs.get("features", "[]")):
         return ", ".join(filter(None, [*parts, _joint(ds)]))
     regions = reduction.get("region") or []
@@ -131,9 +131,13 @@ def _region(ds: xr.Dataset, reduction: dict) -> str:
     )
 
 
-def _each(ds: xr.Dataset, name: str) -> str:
-    dim = name.removeprefix("feature_")
-    return f"each {dim} on its own" if ds[name].size > 1 else f"{dim} {ds[name].values.item()}"
+def _separate(ds: xr.Dataset) -> list[str]:
+    """The features that have fits of their own."""
+    labels = {name.removeprefix("feature_"): np.ravel(ds[name].values) for name in by_names(ds)}
+    parts = [f"{dim} {own[0]}" for dim, own in labels.items() if len(own) == 1]
+    if several := [dim for dim, own in labels.items() if len(own) > 1]:
+        parts.append(f"each {' and '.join(several)} on its own")
+    return parts
 
 
 def _joint(ds: xr.Dataset) -> str:

@@ -90,10 +90,12 @@ def lacking_parts(ds: xr.Dataset) -> dict[str, str]:
     reasons = json.loads(ds.attrs["lacking"])
     if "change" not in ds:
         return reasons
+    asked = ds["upper"] < np.inf  # an unbounded interval lacks nothing
+    asked = asked if asked.any() else ds["change"].notnull()
     return {
         part: reasons.get(part, "some of the joined changes have none")
         for part in PARTS
-        if f"sd_{part}" in ds and (ds[f"sd_{part}"].isnull() & ds["change"].notnull()).any()
+        if f"sd_{part}" in ds and (ds[f"sd_{part}"].isnull() & asked).any()
     }
 
 
