@@ -81,7 +81,7 @@ def find_axes(ds: xr.Dataset, variable: str, time_dim: Hashable) -> tuple[Axis |
     named = str({**field.encoding, **field.attrs}.get("coordinates", "")).split()
     chosen, nominal = [], []
     for axis in _AXES:
-        names = _candidates(ds, axis, space)
+        names = _candidates(ds, axis, space, field.dims)
         names.sort(
             key=lambda name: (-len(set(ds.variables[name].dims) & set(space)), name not in named)
         )
@@ -103,21 +103,32 @@ def _agree(nominal: Axis, true: Axis) -> bool:
     return bool((apart[np.abs(true.values) <= 720] < 0.01).all())
 
 
-def _candidates(ds: xr.Dataset, axis: str, space: list[Hashable]) -> list[Hashable]:
+def _has_corners(variable: xr.Variable, dims: tuple[Hashable, ...]) -> bool:
+    """Arrays of corners may have borrowed a coordinate's attributes."""
+    return any(dim not in dims and 2 <= size <= 8 for dim, size in variable.sizes.items())
+
+
+def _candidates(
+    ds: xr.Dataset, axis: str, space: list[Hashable], dims: tuple[Hashable, ...]
+) -> list[Hashable]:
     """Those that CF's attributes mark, then those that only their name suggests."""
     direction, names = _AXES[axis]
     spellings = f"degrees?_?({direction}|{direction[0].upper()})"  # all six that CF allows
     bounds = {bounds_name(ds, name) for name in ds.variables}
     marked, by_name = [], []
     for name, variable in ds.variables.items():
-        if name in bounds or not set(variable.dims) & set(space):
+        if name in bounds or not set(variable.dims) & set(space) or _has_corners(variable, dims):
             continue
         standard, units = variable.attrs.get("standard_name"), variable.attrs.get("units", "deg")
         if standard == axis or re.fullmatch(spellings, str(units)):
             marked.append(name)
-        elif standard == f"grid_{axis}" or (name in names and "deg" in str(units).lower()):
+        elif standard == f"grid_{axis}" or (
+            str(name).lower() in names and "deg" in str(units).lower()
+        ):
             by_name.append(name)
-    return marked + sorted(by_name, key=lambda name: (*names, name).index(name))
+    return marked + sorted(
+        by_name, key=lambda name: (*names, str(name).lower()).index(str(name).lower())
+    )
 
 
 def _rotated_pole(

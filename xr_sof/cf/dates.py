@@ -11,12 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.arrays import Array
-from xr_sof.cf.metadata import bounds_name, load_bounds
-from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, month_lengths
+from xr_sof.cf.meaning import source_of
+from xr_sof.cf.metadata import TIME_NAMES, bounds_name, is_time, load_bounds, load_coordinate
+from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, month_lengths
+from xr_sof.cf.yearly import Bounds, yearly_stamps
 from xr_sof.errors import DataError, listing
 
-_NAMES = ("time", "year")
-_OTHER_NAMES = (*_NAMES, "years", "date", "valid_time")
+_OTHER_NAMES = (*TIME_NAMES, "years", "date", "valid_time")
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap"}
 _EVEN_CALENDARS = ("noleap", "365_day", "all_leap", "366_day", "360_day")
 _IN_MONTHS = re.compile(
@@ -28,21 +29,34 @@ _REMEDY = "Give it dates, years, or CF units like 'days since 1850-01-01'."
 Dates = tuple[Array, Array]  # year * 12 + month - 1, and the day of the month
 
 
+def _times(ds: xr.Dataset) -> list[Hashable]:
+    """The likeliest first. A data variable will do where no coordinate does."""
+    found: list[Hashable] = []
+    for names in (ds.coords, ds.data_vars):
+        vectors = {name: ds.variables[name] for name in names if ds.variables[name].ndim == 1}
+        found += [name for name in TIME_NAMES if name in vectors]
+        found += [name for name, vector in vectors.items() if is_time(name, vector)]
+        found += [name for name in vectors if str(name).lower() in _OTHER_NAMES]
+    return found
+
+
+def has_time(ds: xr.Dataset) -> bool:
+    """Whether some data vary in time."""
+    times = _times(ds)
+    others = {*times, *(bounds_name(ds, name) for name in times)}
+    dims = {dim for name in ds.data_vars if name not in others for dim in ds.variables[name].dims}
+    return any(ds.variables[name].dims[0] in dims for name in times)
+
+
 def find_time(ds: xr.Dataset, label: str) -> tuple[Hashable, Hashable]:
     """The names of the time coordinate and of its dimension."""
-    vectors = {name: v for name, v in ds.variables.items() if v.ndim == 1 and name in ds.coords}
-    found: list[Hashable] = [name for name in _NAMES if name in vectors]
-    for name, vector in vectors.items():
-        marked = vector.attrs.get("axis") == "T" or vector.attrs.get("standard_name") == "time"
-        if marked or vector.dtype.kind == "M" or " since " in str(_cf(vector).get("units")):
-            found.append(name)
-    found += [name for name in vectors if str(name).lower() in _OTHER_NAMES]
+    found = _times(ds)
     if not found:
         raise DataError(
             f"{label} has no time coordinate (its dimensions: {listing(ds.dims)}). Give it one "
             "named 'time' that holds dates, or 'year' that holds years."
         )
-    return found[0], vectors[found[0]].dims[0]
+    return found[0], ds.variables[found[0]].dims[0]
 
 
 def read_stamps(
@@ -51,7 +65,11 @@ def read_stamps(
     """The month of each step, taken from the bounds where the stamp could mislead."""
     time = ds.variables[name]
     in_zone = getattr(time.dtype, "tz", None) is not None  # .values would shift these to UTC
-    values = time.to_index().tz_localize(None).to_numpy() if in_zone else time.values
+    values = (
+        time.to_index().tz_localize(None).to_numpy()
+        if in_zone
+        else load_coordinate(time, time.dims)
+    )
     if not len(values) or pd.isna(values).any():
         raise DataError(f"The time axis of {label} is empty or has missing values.")
     calendar = _calendar(values, _cf(time))
@@ -62,22 +80,37 @@ def read_stamps(
     if not (is_yearly or ((days == 1) | (days >= 28)).any()):
         return Stamps(months, calendar)
 
-    spans = _spans(ds, name, months, label)
-    if spans is None:
-        if (days == 1).all() and len(months) > 12:
-            _doubt_the_first(time, months, label, notes)
-    else:
-        first, last = spans
-        lengths = last - first + 1
-        is_one_season = (lengths == lengths[0]).all() and (first % 12 == first[0] % 12).all()
-        if is_yearly and is_one_season and lengths[0] <= 12:
-            season = tuple((np.arange(first[0], last[0] + 1) % 12 + 1).tolist())
-            # A season belongs to the year in which it ends; a whole year, to that of its middle.
-            return Stamps(last if len(season) < 12 else first + 6, calendar, season)
-        return Stamps((first + last + 1) // 2, calendar)
-    if is_yearly and (stated := ds.variables[variable].attrs.get(SEASON_KEY)) is not None:
-        return Stamps(months, calendar, tuple(np.atleast_1d(stated).astype(int).tolist()))
-    return Stamps(months, calendar, None, _odd_month(months, days) if is_yearly else None)
+    bounds = _bounds(ds, name, months, label)
+    if bounds is None and (days == 1).all() and len(months) > 12:
+        _doubt_the_first(time, months, label, notes)
+    # One file of a monthly run may hold just a December and a January.
+    is_yearly = is_yearly and (len(months) == 1 or np.median(np.abs(np.diff(months))) > 5)
+    if not is_yearly:
+        return Stamps(months if bounds is None else _middles(bounds.start, bounds.stop), calendar)
+    stamps = Stamps(months, calendar, None, _odd_month(months, days))
+    if bounds is not None:
+        stamps = yearly_stamps(bounds, months + (days - 1) / 30, calendar)
+    attrs = ds.variables[variable].attrs
+    if SEASON_KEY in attrs:
+        return _with_season(stamps, attrs)
+    usual = int(np.bincount(months % 12).argmax()) + 1
+    if stamps.season == WHOLE_YEAR and usual not in (1, 6, 7, 12):
+        return stamps._replace(season=None, odd_month=usual)  # as of January, February and December
+    return stamps
+
+
+def _with_season(stamps: Stamps, attrs: Mapping[Hashable, object]) -> Stamps:
+    season = tuple(np.ravel(np.asarray(attrs[SEASON_KEY], int)).tolist())
+    if not season:
+        return stamps._replace(season=season)
+    month = stamps.odd_month or (
+        stamps.season[-1] if stamps.season and len(stamps.season) < 12 else 0
+    )
+    ends_next_year = month in season and month > season[-1]
+    months = stamps.months + 12 * ends_next_year
+    return stamps._replace(
+        months=months, season=season, odd_month=None, source=source_of("months", attrs)
+    )
 
 
 def _cf(variable: xr.Variable) -> dict[Hashable, object]:
@@ -89,8 +122,8 @@ def _calendar(values: Array, cf: Mapping[Hashable, object]) -> str:
     return _CALENDARS.get(name, name)
 
 
-def _spans(ds: xr.Dataset, name: Hashable, months: Array, label: str) -> Dates | None:
-    """The first and last month that each step covers, if the bounds say."""
+def _bounds(ds: xr.Dataset, name: Hashable, months: Array, label: str) -> Bounds | None:
+    """None if there are none that say anything."""
     time = ds.variables[name]
     bounds = load_bounds(ds, name, time.dims)
     if bounds is None:
@@ -107,17 +140,34 @@ def _spans(ds: xr.Dataset, name: Hashable, months: Array, label: str) -> Dates |
     ends = [_dates(end, cf, label) for end in bounds.T]
     # In months, so that a bound on the 31st is as good as one on the 1st that follows.
     start, stop = np.sort([month + (day - 1) / 30 for month, day in ends], axis=0)
-    first, last = np.round(start).astype(int), np.round(stop).astype(int) - 1
-    if (last < first).any():
-        first = last = np.floor((start + stop) / 2).astype(int)
-    shift = np.abs((first + last + 1) // 2 - months[known]).max()
+    shift = np.abs(_middles(start, stop) - months[known]).max()
     if shift > 12 or (shift and not known.all()):
         raise DataError(
             f"The time bounds of {label} have gaps, or disagree with its stamps. Correct them, "
             "or drop them and stamp each mean in its middle."
         )
-    says_something = known.all() and (stop > start).all()
-    return (first, last) if says_something else None
+    # A year that has only one month may have that month's stamp as both of its bounds.
+    if not known.all() or (stop > start).mean() < 0.75:
+        return None
+    return Bounds(start, stop, ends[0][1], _lengths(bounds, str(cf.get("units", ""))))
+
+
+def _middles(start: Array, stop: Array) -> Array:
+    """The month in the middle of each step."""
+    first, last = np.round(start).astype(int), np.round(stop).astype(int) - 1
+    if (last < first).any():
+        return np.floor((start + stop) / 2).astype(int)
+    return (first + last + 1) // 2
+
+
+def _lengths(bounds: Array, units: str) -> Array:
+    """In days."""
+    if bounds.dtype.kind in "iuf":
+        per_day = {"day": 1, "hou": 24, "min": 1440, "sec": 86400}.get(units[:3].lower(), np.nan)
+        return np.abs(bounds[:, -1] - bounds[:, 0]) / per_day
+    if isinstance(bounds[0, 0], str | bytes):
+        return np.full(len(bounds), np.nan)
+    return np.abs((bounds[:, -1] - bounds[:, 0]).astype("m8[s]").astype(float)) / 86400
 
 
 def _doubt_the_first(time: xr.Variable, months: Array, label: str, notes: list[str]) -> None:

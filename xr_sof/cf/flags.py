@@ -28,14 +28,33 @@ def find_marks(values: Array, kind: str, per_step: Array | None = None) -> list[
     distinct, counts = np.unique(values, return_counts=True)
     if not len(distinct):
         return []
-    if absurd := distinct[np.abs(distinct) > ABSURD].tolist():
+    if absurd := absurd_values(distinct):
         return absurd
     times = values if per_step is None else per_step
     centre = float(distinct[len(distinct) // 2])
     marks = _apart(distinct[::-1], centre, times, kind) + _apart(distinct, centre, times, kind)
     if len(distinct) == 1 and spelt_as_a_flag(centre):
         marks.append(centre)
-    return marks or _piled_up(distinct, counts)
+    return marks or [
+        mark for mark in _piled_up(distinct, counts) if not _is_cap(mark, distinct, kind)
+    ]
+
+
+def absurd_values(distinct: Array) -> list[float]:
+    """Huge values that dwarf all the others, as 1e20 does; joules of 1e23 are data."""
+    sizes = np.abs(distinct.astype(float))
+    is_huge = sizes > ABSURD
+    # Data that are truly huge take many values, and flags take few.
+    if is_huge.sum() > MOST_MARKS:
+        is_huge &= sizes > 1e6 * np.median(sizes)
+    return distinct[is_huge].tolist()
+
+
+def _is_cap(value: float, distinct: Array, kind: str) -> bool:
+    """Whether data rise to this value and stop, as sea ice does at 99.9%."""
+    if kind not in ("fraction", "other") or not 90 <= value <= 100 or value != distinct[-1]:
+        return False
+    return bool(value - distinct[-2] < 0.1 * (distinct[-2] - distinct[0]))
 
 
 def _apart(inwards: Array, centre: float, times: Array, kind: str) -> list[float]:
@@ -83,8 +102,8 @@ def _piled_up(distinct: Array, counts: Array) -> list[float]:
 
 
 def spelt_as_a_flag(value: float) -> bool:
-    """Nothing but nines, or the end of the range of a 16-bit integer."""
-    return bool(re.fullmatch(r"99+(\.9+)?|9\.99+|3276[78]", f"{abs(value):.7g}"))
+    """Nothing but nines, the end of the range of a 16-bit integer, or CMIP's 1e20."""
+    return bool(re.fullmatch(r"99+(\.9+)?|9\.99+|3276[78]|1e\+20", f"{abs(value):.7g}"))
 
 
 def is_natural(value: float, kind: str, low: float, high: float, share: float = 0) -> bool:
@@ -92,7 +111,8 @@ def is_natural(value: float, kind: str, low: float, high: float, share: float = 
     if kind in ("temperature", "pressure"):
         return False
     if kind == "fraction":
-        return value in (0, 1, 100)
+        is_full = value >= high and (0.9 <= value <= 1 or (90 <= value <= 100 and high > 1))
+        return value in (0, 1, 100) or is_full
     if kind != "other":
         return value == 0
     return value == 0 and low >= 0 and (low < 0.6 * high or share > 0.05)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,11 +11,14 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.cf.axes import find_grid
+from xr_sof.cf.containers import as_numbers, as_xarray, items_of
 from xr_sof.cf.dates import find_time, read_stamps
 from xr_sof.cf.features import Features
+from xr_sof.cf.grids import Grid
 from xr_sof.cf.left_out import Entry, Fault, brief
+from xr_sof.cf.meaning import Meaning
 from xr_sof.cf.metadata import load_coordinate, pick_variable
-from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SYNTHETIC_KEY, Ensemble, Run, Runs
+from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY, Ensemble, Run, Runs
 from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import DataError
 
@@ -33,8 +35,6 @@ _FACETS = {
     "version": ("version",),
     "lacks": ("lacks_experiments",),
 }
-# Other names may be another model's for the same thing, as TREFHT and t2m are for tas.
-_CMIP_NAMES = ("tas", "tasmax", "tasmin", "ts", "tos", "ta", "pr", "prc", "prsn", "psl", "ps")
 
 
 class Members(NamedTuple):
@@ -43,25 +43,16 @@ class Members(NamedTuple):
     faults: list[Fault]
 
 
-def _items(ensemble: Runs, name: str) -> list[tuple[str, object]]:
-    if isinstance(ensemble, Mapping) and not isinstance(ensemble, xr.Dataset):
-        return [(f"{name}[{key}]", item) for key, item in ensemble.items()]
-    if isinstance(ensemble, list | tuple):
-        return [(f"{name}[{index}]", item) for index, item in enumerate(ensemble)]
-    return [(name, ensemble)]
-
-
 def holds_variable(ensemble: Runs, variable: str) -> bool:
-    return any(variable in getattr(item, "data_vars", ()) for _, item in _items(ensemble, ""))
+    return any(variable in getattr(item, "data_vars", ()) for _, item in items_of(ensemble, ""))
 
 
 def as_runs(ensemble: Runs, name: str, variable: str | None, features: Sequence[str]) -> Members:
     """The ensemble's runs, with distinct names, and those that cannot be used."""
     runs: dict[str, Run] = {}
     left_out, faults = [], []
-    for label, item in _items(ensemble, name):
-        if not isinstance(item, xr.Dataset | xr.DataArray):
-            raise _not_data(item, label)
+    for label, item in items_of(ensemble, name):
+        item = as_xarray(item, label)
         try:
             members = list(split_members(item, label, variable, features))
         except DataError as error:
@@ -89,7 +80,7 @@ def as_realizations(
 ) -> list[Run]:
     """Of a Dataset that holds both, the members and not their mean."""
     runs: list[Run] = []
-    for label, item in _items(ensemble, name):
+    for label, item in items_of(ensemble, name):
         held = getattr(item, "data_vars", {})
         stacked = [str(key) for key in held if {"realization", "time"} <= set(held[key].dims)]
         own = variable if variable in held else None
@@ -97,13 +88,6 @@ def as_realizations(
             own = stacked[0]
         runs += split_members(item, label, own, features, "obs_variable")
     return runs
-
-
-def _not_data(item: object, label: str) -> DataError:
-    return DataError(
-        f"{label} is a {type(item).__name__}. Pass what open_runs gives, a DataArray or "
-        "Dataset, or a list or dict of them."
-    )
 
 
 def split_members(
@@ -114,19 +98,25 @@ def split_members(
     option: str = "variable",
 ) -> Iterator[Run]:
     """`option` is the keyword with which the user can name the variable."""
+    item = as_xarray(item, label)
     if isinstance(item, xr.DataArray):
         ds, variable = item.to_dataset(name="values"), "values"
-    elif isinstance(item, xr.Dataset):
-        ds = item
     else:
-        raise _not_data(item, label)
+        ds = item
     described, notes = _name(_facets(item.attrs), label), list[str]()
     time_name, time_dim = find_time(ds, described)
     variable = pick_variable(ds, time_dim, variable, described, option)
-    time = TimeAxis.of(read_stamps(ds, time_name, variable, described, notes), described)
+    stamps = read_stamps(ds, time_name, variable, described, notes)
+    time = TimeAxis.of(stamps, described)
     listed = Features.of(ds, variable, features, described) if features else None
     grid = None if features else find_grid(ds, variable, time_dim, described, notes)
-    data = _one_version(ds, variable)
+    data = as_numbers(_one_version(ds, variable))
+    if stamps.is_short is not None and stamps.is_short.any() and time.per_year == 1:
+        short, data = (
+            tuple(time.steps[stamps.is_short].tolist()),
+            data.isel({time_dim: ~stamps.is_short}),
+        )
+        time = replace(time, steps=time.steps[~stamps.is_short], short_years=short)
     kept = (time_dim, *(grid.dims if grid else features))
     others = [dim for dim in data.dims if dim not in kept]
     for dim in others:
@@ -142,6 +132,8 @@ def split_members(
     if reader and not (data.chunks and data.data.name == reader.dask_name and data.dims == kept):
         reader = None
     attrs = {**data.attrs, **item.attrs}
+    of_the_file = {key: own for key, own in attrs.items() if key not in ("units", "cell_methods")}
+    own_attrs = of_the_file | dict(data.attrs)
     quantity = variable if item is ds else str(item.name or "")
     shared = Run(
         name=described,
@@ -149,12 +141,10 @@ def split_members(
         data=data,
         time=time,
         grid=grid,
-        units=str(data.attrs.get("units", "")).strip(),
+        meaning=Meaning.of(quantity, own_attrs, time.months, _area(grid, listed)),
         reader=reader,
         assets=str(item.attrs.get("assets", item.encoding.get("source", ""))).splitlines(),
         synthetic=SYNTHETIC_KEY in attrs,
-        variable=quantity,
-        identity=_identity(quantity, attrs),
         features=listed,
         notes=tuple(notes),
         earlier_notes=tuple(str(attrs.get(NOTES_KEY, "")).splitlines()),
@@ -169,9 +159,10 @@ def split_members(
         name = _name(facets, label)
         if varying and "member_id" not in facets:
             name += "".join(f" {dim}={ds[dim].values[i]}" for dim, i in varying.items())
+        size = _size(own.get(SIZE_KEY, attrs.get(SIZE_KEY, 1)), name)
         member = data.isel(index) if index else data
         member = member if member.dims == kept else member.transpose(*kept)
-        yield replace(shared, name=name, facets=facets, data=member)
+        yield replace(shared, name=name, facets=facets, data=member, size=size)
 
 
 def _one_version(ds: xr.Dataset, variable: str) -> xr.Variable:
@@ -186,13 +177,27 @@ def _one_version(ds: xr.Dataset, variable: str) -> xr.Variable:
     return xr.Variable(merged.dims, merged.data, data.attrs)
 
 
-def _identity(name: str, attrs: Mapping[Hashable, object]) -> str:
-    """CMIP7 names daily maxima `tas` too, and tells them apart by their branding."""
-    if name not in _CMIP_NAMES and attrs.get("variable_id") != name:
+def _area(grid: Grid | None, features: Features | None) -> str:
+    if features is not None:
+        return " by ".join(f"{size} {dim}" for dim, size in features.sizes.items())
+    if grid is None:
         return ""
-    statistic = re.match(r"t(max|min)", str(attrs.get("branding_suffix", "")))
-    statistic = statistic or re.search(r"time:\s*(max|min)imum", str(attrs.get("cell_methods", "")))
-    return name + statistic[1] if statistic and not name.endswith(statistic[1]) else name
+    if grid.areas is not None:
+        return f"a grid of {grid.lat.size} cells"
+    return f"a grid of {len(grid.lat)} by {len(grid.lon)} cells"
+
+
+def _size(given: object, label: str) -> float:
+    try:
+        size = float(np.asarray(given).item())
+    except (TypeError, ValueError):
+        size = np.nan
+    if not 1 <= size < np.inf:
+        raise DataError(
+            f"{label} has {SIZE_KEY}={given!r}. Give the number of runs that it is a mean of, or "
+            "remove that attribute."
+        )
+    return size
 
 
 def _labels(ds: xr.Dataset, dims: list[Hashable]) -> dict[Hashable, xr.Variable]:
@@ -202,7 +207,7 @@ def _labels(ds: xr.Dataset, dims: list[Hashable]) -> dict[Hashable, xr.Variable]
         for dim in dims
         if dim in _FACETS["source_id"]
     }
-    for name in itertools.chain(*_FACETS.values()):
+    for name in itertools.chain(*_FACETS.values(), [SIZE_KEY]):
         if name in ds.variables and set(own := ds.variables[name].dims) <= set(dims):
             labels[name] = xr.Variable(own, load_coordinate(ds.variables[name], own))
     return labels

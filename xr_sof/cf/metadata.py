@@ -11,13 +11,18 @@ from xr_sof.arrays import Array
 from xr_sof.errors import DataError, listing, unknown
 from xr_sof.execution import has_cluster
 
+TIME_NAMES = ("time", "year")
 _BOUNDS_SUFFIXES = ("_bnds", "_bounds")
 
 
 def bounds_name(ds: xr.Dataset, name: Hashable) -> str | None:
     variable = ds.variables[name]
-    declared = variable.attrs.get("bounds") or variable.encoding.get("bounds")
-    candidates = (declared, *(f"{name}{suffix}" for suffix in _BOUNDS_SUFFIXES))
+    cf = {**variable.encoding, **variable.attrs}
+    candidates = (
+        cf.get("bounds"),
+        cf.get("climatology"),
+        *(f"{name}{suffix}" for suffix in _BOUNDS_SUFFIXES),
+    )
     return next((str(found) for found in candidates if found in ds.variables), None)
 
 
@@ -46,6 +51,29 @@ def load_coordinate(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Array:
     return np.asarray(variable.values)
 
 
+def is_time(name: Hashable, vector: xr.Variable) -> bool:
+    cf = {**vector.encoding, **vector.attrs}
+    is_marked = cf.get("axis") == "T" or cf.get("standard_name") == "time"
+    return (
+        name in TIME_NAMES
+        or is_marked
+        or vector.dtype.kind == "M"
+        or " since " in str(cf.get("units"))
+    )
+
+
+def varying_in_time(ds: xr.Dataset, time_dim: Hashable) -> list[str]:
+    bounds = {bounds_name(ds, name) for name in ds.variables}
+    times = [name for name, own in ds.variables.items() if own.ndim == 1 and is_time(name, own)]
+    return [
+        str(name)
+        for name, variable in ds.data_vars.variables.items()
+        if time_dim in variable.dims
+        and name not in (*bounds, *times)
+        and not str(name).endswith(_BOUNDS_SUFFIXES)
+    ]
+
+
 def pick_variable(
     ds: xr.Dataset, time_dim: Hashable, wanted: str | None, label: str, option: str = "variable"
 ) -> str:
@@ -58,14 +86,7 @@ def pick_variable(
     for name in (wanted, ds.attrs.get("variable_id")):
         if isinstance(name, str) and name in ds.data_vars:
             return name
-    bounds = {bounds_name(ds, name) for name in ds.variables}
-    found = [
-        str(name)
-        for name, variable in ds.data_vars.variables.items()
-        if time_dim in variable.dims
-        and name not in bounds
-        and not str(name).endswith(_BOUNDS_SUFFIXES)
-    ]
+    found = varying_in_time(ds, time_dim)
     if len(found) != 1:
         raise DataError(
             f"{label} has {len(found)} variables that vary in time ({listing(found)}). "

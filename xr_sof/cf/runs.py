@@ -12,6 +12,7 @@ from xr_sof.arrays import Array
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import Grid
 from xr_sof.cf.left_out import Entry
+from xr_sof.cf.meaning import Meaning
 from xr_sof.cf.timeaxis import TimeAxis
 from xr_sof.errors import listing
 
@@ -20,7 +21,8 @@ Runs = Data | Sequence[Data] | Mapping[str, Data]
 
 READER_KEY = "xr_sof_reader"
 NOTES_KEY = "xr_sof_warnings"  # an attribute: what was assumed or mended on opening, one per line
-BASELINE_KEY = "baseline_years"  # an attribute: the years that anomalies are said to be from
+SIZE_KEY = "n_runs"  # an attribute or coordinate: the input is a mean of that many runs
+UNCOVERED_KEY = "uncertainty_not_included"  # an attribute of realizations: what they leave out
 SYNTHETIC_KEY = "synthetic"  # an attribute that labels everything made from the data
 PIECE_BYTES = 30 * 2**20  # from 32 MiB, glibc maps fresh pages for every array
 PIECE_STEPS = 600  # coarse fields grow when they are regridded, so bytes alone are no limit
@@ -56,17 +58,20 @@ class Run:
     data: xr.Variable  # (time, *space)
     time: TimeAxis
     grid: Grid | None
-    units: str
+    meaning: Meaning
     reader: Reader | None
     assets: list[str]
     synthetic: bool
-    variable: str
-    identity: str  # the variable's name in CMIP's vocabulary, or empty if that is not known
     features: Features | None = None
+    size: float = 1.0  # it is a mean of this many runs
     notes: tuple[str, ...] = ()  # what was assumed or mended
     earlier_notes: tuple[str, ...] = ()  # those that were warned of when it was opened
     cell_order: Array | None = None  # puts its features in the observations' order
     monthly_totals: bool = False  # to be turned into rates
+
+    @property
+    def units(self) -> str:
+        return self.meaning.units.value
 
     @property
     def model(self) -> str:

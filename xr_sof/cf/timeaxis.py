@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_sof.arrays import Array
+from xr_sof.cf.meaning import FILE, GUESS, Fact
+from xr_sof.core.options import is_count
 from xr_sof.errors import DataError
 
 WHOLE_YEAR = tuple(range(1, 13))
+UNCLEAR = ()  # as a season: not the calendar year, but the data cannot tell which months
 SEASON_KEY = "season_months"  # of a variable with one value a year: the months that it averages
 
 
@@ -24,6 +27,8 @@ class Stamps(NamedTuple):
     calendar: str = "standard"
     season: tuple[int, ...] | None = None  # the months that each value spans, if the data say
     odd_month: int | None = None  # of yearly stamps that do not look like an annual mean's
+    is_short: Array | None = None  # which yearly values lack some of the season's months
+    source: str = FILE  # of the season
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,8 @@ class TimeAxis:
     calendar: str = "standard"
     season: tuple[int, ...] | None = None
     odd_month: int | None = None
+    source: str = FILE
+    short_years: tuple[int, ...] = ()  # those that were left out of `steps`
 
     @classmethod
     def of(cls, stamps: Stamps, label: str) -> TimeAxis:
@@ -41,13 +48,27 @@ class TimeAxis:
         gaps = np.diff(distinct)
         usual_in_a_year = np.median(np.unique(distinct // 12, return_counts=True)[1])
         if len(gaps) and gaps.max() >= 11 and usual_in_a_year < 2:
-            return cls(stamps.months // 12, 1, stamps.calendar, stamps.season, stamps.odd_month)
+            return cls(
+                stamps.months // 12,
+                1,
+                stamps.calendar,
+                stamps.season,
+                stamps.odd_month,
+                stamps.source,
+            )
         if len(gaps) and gaps.min() > 1:
             raise DataError(
                 f"{label} has a value every {gaps.min()} months. Pass monthly or annual means; "
                 "months=[...] selects a season from monthly ones."
             )
         return cls(stamps.months, 12, stamps.calendar)
+
+    @property
+    def months(self) -> Fact[tuple[int, ...]] | None:
+        """What a yearly value stands for; None for monthly data."""
+        if self.per_year == 12:
+            return None
+        return Fact(WHOLE_YEAR, GUESS) if self.season is None else Fact(self.season, self.source)
 
     def name(self, step: int) -> str:
         return str(step) if self.per_year == 1 else f"{step // 12}-{step % 12 + 1:02d}"
@@ -69,6 +90,15 @@ def month_lengths(months: Array, calendar_name: str) -> Array:
         is_leap = (years % 4 == 0) & ((years % 100 != 0) | (years % 400 == 0))
     usual = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     return usual[month] + ((month == 1) & is_leap)
+
+
+def is_season(months: object) -> bool:
+    if not (isinstance(months, list | tuple | range) and months):
+        return False
+    if not all(is_count(month) and 1 <= month <= 12 for month in months):
+        return False
+    since_first = [(month - months[0]) % 12 for month in months]
+    return since_first == sorted(set(since_first))
 
 
 def season_name(months: Sequence[int]) -> str:

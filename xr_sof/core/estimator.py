@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from xr_sof.arrays import Array
 from xr_sof.core import crossfit, residuals, solver
-from xr_sof.core.exactness import bias_warnings
+from xr_sof.core.exactness import are_smooth, bias_warnings
 from xr_sof.core.folds import box_scale
 from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.methods import Weighting, choose_weighting, eigenpairs_needed
 from xr_sof.core.options import Multipliers, Options, ReusedMultipliers
 from xr_sof.core.projection import Projection
 from xr_sof.core.sample import Sample, make_sample, odd_sizes
+from xr_sof.core.sizes import misfit, residual_ratio
 from xr_sof.core.spectrum import Spectrum, enough_for
 from xr_sof.errors import DataError, known_keywords, warn
 
@@ -129,6 +130,7 @@ def estimate(
         models=models,
     )
     result = fit_sample(sample, checked)
+    result = replace(result, warnings=(*result.warnings, *misfit(residual_ratio(sample))))
     for message in result.warnings:
         warn(message)
     return result
@@ -290,7 +292,13 @@ def _why_unbounded(sample: Sample, moments: solver.Moments, weighting: Weighting
         else f"the fingerprints of {' and '.join(sample.names)} are too weak or too nearly "
         "collinear to be told apart"
     )
-    return (
-        f"The intervals are unbounded: {cause}. Fit fewer forcings, add runs, or use a longer "
-        "period or a larger region."
-    )
+    remedy = "Fit fewer forcings, add runs, or use a longer period or a larger region."
+    smooth = [
+        name for name, is_smooth in zip(sample.names, are_smooth(sample), strict=True) if is_smooth
+    ]
+    if smooth and not weighting.exact:
+        remedy = (
+            f"But {' and '.join(smooth)} is far smoother than its n_runs would allow. If the "
+            "responses have no noise, as a simple model's, pass method='ols'."
+        )
+    return f"The intervals are unbounded: {cause}. {remedy}"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import as_text
-from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.cf.runs import SYNTHETIC_KEY, UNCOVERED_KEY
 from xr_sof.formats import to_json
 from xr_sof.problem.labels import Labels
 from xr_sof.problem.outline import Outline
@@ -15,7 +15,7 @@ from xr_sof.reduce.signals import Signal, terms_of
 
 _INHERITED = (
     *("reduction", "variable", "long_name", "source", "dropped_period", "features"),
-    *("region_outlines", "region_cover", "features_left_out", SYNTHETIC_KEY),
+    *("region_outlines", "region_cover", "features_left_out", "meanings", SYNTHETIC_KEY),
 )
 # A result needs these names itself, so features that have them get others.
 _TAKEN = ("region", "method", "estimator", "model", "mode", "target", "other_forcing")
@@ -32,6 +32,15 @@ def recorded_signals(outline: Outline) -> dict[str, Signal]:
         rule = rules.get(name, "model") if isinstance(rules, dict) else rules
         signals[name] = Signal(name, terms_of(name, parts), rule)
     return signals
+
+
+def experiments(outline: Outline) -> dict[str, str]:
+    """That of each ensemble's first run, where it names one."""
+    inputs, part = outline.json("inputs"), next(outline.parts())
+    runs = zip(
+        part.text("run_ensemble", "run")[::-1], part.text("run_name", "run")[::-1], strict=True
+    )
+    return {ensemble: inputs.get(name, {}).get("experiment_id", "") for ensemble, name in runs}
 
 
 def _in_a_result(name: object, outline: Outline) -> str:
@@ -84,6 +93,11 @@ def description(outline: Outline) -> dict[str, object]:
             joint[dim] = labels.tolist() if dim in obs.coords else None
     return {
         **{key: attrs[key] for key in _INHERITED if key in attrs},
+        **{
+            key: attrs[key]
+            for key in [UNCOVERED_KEY]
+            if key in attrs and "obs_realization" in outline.ds
+        },
         "years_per_mean": outline.years_per_mean,
         "variable_units": str(obs.attrs.get("units", "")),
         "control_kind": control_kind(outline),

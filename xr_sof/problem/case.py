@@ -14,6 +14,7 @@ from xr_sof.core.sample import Sample, make_sample
 from xr_sof.errors import DataError, OptionError
 from xr_sof.problem.run_weights import RunWeights, weighted_sums
 from xr_sof.reduce.options import Years
+from xr_sof.reduce.signals import effective_runs
 from xr_sof.reduce.steps import MEAN, REGION, parse_steps, step_labels
 
 
@@ -98,7 +99,7 @@ class Case:
             lambda own: own._replace(fingerprints=weighted_sums(weights, own.members))
         )
         runs = replace(self.runs, weights=weights, give_fingerprints=True)
-        return replace(case, runs=runs, n_runs=1 / (weights**2).sum(1))
+        return replace(case, runs=runs, n_runs=effective_runs(weights, runs.size))
 
     def of_model(self, model: str) -> Case:
         """One model has too few runs for alpha, so that stays the whole problem's."""
@@ -148,16 +149,21 @@ class Case:
             raise DataError(
                 "The problem has `member` but no run_ensemble(run) to group it. Add it."
             )
-        counted = self.runs.give_alpha
-        members, ensemble = (
-            flat(self.means.members[counted]),
-            _numbered(self.runs.ensemble[counted]),
+        runs = self.runs
+        ensemble = _numbered(runs.ensemble)
+        by_model = (
+            ensemble * len(ensemble) + _numbered(runs.model),
+            runs.give_alpha & ((runs.size == 1) | (runs.model != "")),
         )
-        by_model = ensemble * len(members) + _numbered(self.runs.model[counted])
-        for labels in [by_model, ensemble] if within_models else [ensemble]:
-            groups = [members[labels == label] for label in np.unique(labels)]
-            if dof := len(members) - len(groups):
-                return np.sum([len(group) * group.var(0) for group in groups], axis=0) / dof
+        # Between the means of different models, noise is the least of the differences.
+        pooled = ensemble, runs.give_alpha & (runs.size == 1)
+        for labels, counted in [by_model, pooled] if within_models else [pooled]:
+            groups = [
+                np.flatnonzero(counted & (labels == own)) for own in np.unique(labels[counted])
+            ]
+            squares, dof = runs.spread(flat(self.means.members), groups)
+            if dof:
+                return squares / dof
         return None
 
     @property

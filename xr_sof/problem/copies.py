@@ -23,7 +23,7 @@ def with_checked_sums(
     summed = weighted_sums(runs.weights, means.members)[:, case.fitted]
     allowed = max(tolerance(means.fingerprints), tolerance(means.members))
     if agree(summed, means.fingerprints[:, case.fitted], allowed) is not False:
-        lengths = (runs.weights**2).sum(1)
+        lengths = (runs.weights**2 / runs.size).sum(1)
         if not np.allclose(case.n_runs * lengths, lengths > 0, rtol=1e-4):
             notes.append("`n_runs` is not what `run_weight` implies. It is used as it stands.")
         return replace(case, runs=replace(runs, give_fingerprints=True))
@@ -36,7 +36,8 @@ def with_checked_sums(
         return _with_unknown_years(case)
 
     weights = [
-        signals[name].run_weights(runs.ensemble, runs.model, runs.used) for name in case.forcings
+        signals[name].run_weights(runs.ensemble, runs.model, runs.used, runs.size)
+        for name in case.forcings
     ]
     case = case.reweighted(np.array(weights))
     case = replace(case, runs=replace(case.runs, give_alpha=case.runs.used))
@@ -75,7 +76,7 @@ def _with_new_contrasts(case: Case) -> Case:
     ):
         if model in kept or not model:
             own = runs.is_sound & (runs.ensemble == ensemble) & (runs.model == model)
-            rows.append(contrasts(np.eye(len(own))[own]))
+            rows.append(contrasts(np.eye(len(own))[own], runs.size[own]))
             names += [f"{model} {ensemble} contrast {k + 1}".strip() for k in range(len(rows[-1]))]
             models += [model] * len(rows[-1])
     weights = np.vstack(rows)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 
 import numpy as np
 import xarray as xr
 
-from xr_sof.cf.runs import SYNTHETIC_KEY, Data, Runs
+from xr_sof.cf.meaning import GUESS, USER, Fact
+from xr_sof.cf.runs import SYNTHETIC_KEY, UNCOVERED_KEY, Data, Runs
 from xr_sof.cf.units import of_anomalies
 from xr_sof.errors import known_keywords
 from xr_sof.formats import stamp, to_json
@@ -171,6 +173,8 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
         "run_source_id": ("run", layout.runs.model),
         "block_run": ("block", layout.blocks.name),
     }
+    if (layout.runs.size != 1).any():
+        coords["run_size"] = ("run", layout.runs.size, {"long_name": "runs that it is a mean of"})
     models = layout.blocks.model
     if (models != "").any():
         coords["source_id"] = ("block", np.where(models == "", "unlabelled", models))
@@ -190,16 +194,33 @@ def _coordinates(plan: Plan, layout: Layout) -> dict[str, object]:
     return coords
 
 
+def _meanings(plan: Plan) -> dict[str, list[dict]]:
+    """The distinct ones of each input, with what the options and the assumptions add."""
+    observed = plan.obs.meaning
+    if plan.options.obs_is_anomaly:
+        observed = replace(observed, baseline=Fact(tuple(plan.options.baseline), USER))
+    if plan.regions and plan.obs.grid is None:
+        observed = replace(observed, area=Fact(f"the mean of {plan.regions[0].name}", USER))
+    inputs = [("observations", observed), *((use.ensemble, use.run.meaning) for use in plan.uses)]
+    meanings: dict[str, list[dict]] = {}
+    for name, meaning in dict.fromkeys(inputs):
+        if not meaning.units.value:
+            meaning = replace(meaning, units=Fact(plan.units, GUESS))
+        meanings.setdefault(name, []).append(asdict(meaning))
+    return meanings
+
+
 def _attributes(plan: Plan) -> dict[str, object]:
     runs = [plan.obs, *(use.run for use in plan.uses)]
     outlines = {region.name: region.polygon.wkt for region in plan.regions}
     options = vars(plan.options) | {"region": list(outlines)}
     assets = {run.name: {**run.facets, "assets": run.assets} for run in runs}
+    uncovered = plan.realizations and plan.realizations[0].run.data.attrs.get(UNCOVERED_KEY)
     return {
         **stamp("problem"),
         "years_per_mean": plan.options.years_per_mean,
         "features": to_json(plan.options.feature_dims),
-        "variable": plan.forced[0].run.variable,
+        "variable": plan.forced[0].run.meaning.variable.value,
         "long_name": str(plan.forced[0].run.data.attrs.get("long_name", "")),
         "dropped_period": plan.options.baseline[0] + plan.options.years_per_mean - 1,
         "variable_units": of_anomalies(plan.units) if plan.units else "",
@@ -212,5 +233,7 @@ def _attributes(plan: Plan) -> dict[str, object]:
         "runs_left_out": to_json(plan.left_out),
         "warnings": to_json(plan.warnings),
         "inputs": to_json(assets),
+        "meanings": to_json(_meanings(plan)),
+        **({UNCOVERED_KEY: uncovered} if uncovered else {}),
         **({SYNTHETIC_KEY: "yes"} if any(run.synthetic for run in runs) else {}),
     }

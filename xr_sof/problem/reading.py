@@ -16,11 +16,18 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.errors import DataError, listing
 from xr_sof.problem import copies, run_record
-from xr_sof.problem.about import box_labels, description, feature_coordinates, recorded_signals
+from xr_sof.problem.about import (
+    box_labels,
+    description,
+    experiments,
+    feature_coordinates,
+    recorded_signals,
+)
 from xr_sof.problem.baseline import with_dropped_mean
 from xr_sof.problem.case import Blocks, Case, Fields
 from xr_sof.problem.labels import Labels
 from xr_sof.problem.outline import Outline, Part
+from xr_sof.problem.overlaps import overlap_warnings
 from xr_sof.problem.run_weights import RunWeights, weighted_sums
 from xr_sof.reduce.options import MEMBERS, Years, named_periods
 from xr_sof.reduce.screening import Status
@@ -60,7 +67,7 @@ def read_problem(outline: Outline, by_model: bool = False) -> Problem:
     cases = [_read_case(outline, part, doubts) for part in outline.parts()]
     if all(np.isnan(case.annual.fingerprints).all() for case in cases):
         cases = [case.without_years() for case in cases]
-    overlaps = run_record.shared_runs(cases[0], recorded_signals(outline))
+    overlaps = overlap_warnings(cases[0], recorded_signals(outline), experiments(outline))
     labels = Labels()
     for name in outline.case_names:
         if name in outline.ds.dims or name in outline.ds.coords:
@@ -248,5 +255,8 @@ def _run_weights(part: Part) -> RunWeights:
     if part.has("run_weight"):
         weights = np.where(status == Status.USED, part.get("run_weight", "forcing", "run"), 0)
         give_alpha = np.asarray(weights.any(0))
+    size = part.get("run_size", "run") if part.has("run_size") else np.ones(len(name))
     is_sound = (status == Status.USED) | (status == Status.NO_PARTNER)
-    return RunWeights(weights, name, ensemble, model, is_sound, give_alpha, give_fingerprints=False)
+    return RunWeights(
+        weights, name, ensemble, model, size, is_sound, give_alpha, give_fingerprints=False
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 from collections import Counter
 from typing import NamedTuple
@@ -17,7 +16,6 @@ from xr_sof.problem.outline import Outline
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.options import MEMBERS
 from xr_sof.reduce.screening import CONTROL, left_out_blocks, left_out_runs
-from xr_sof.reduce.signals import Signal
 
 Counts = dict[str, dict[str, int]]  # by ensemble and model
 _STATUSES = ("run_name", "run_ensemble", "run_status", "block_run", "block_status")
@@ -43,23 +41,30 @@ class Usage(NamedTuple):
                 if name:
                     names.setdefault(ensemble, {})[name] = None
             if any(runs.ensemble):
-                _count(usage.models, runs.ensemble[runs.used], runs.model[runs.used])
+                _count(
+                    usage.models,
+                    runs.ensemble[runs.used],
+                    runs.model[runs.used],
+                    runs.size[runs.used],
+                )
                 for forcing, own in zip(case.forcings, runs.weights != 0, strict=True):
                     _count(
                         usage.by_forcing.setdefault(forcing, {}),
                         runs.ensemble[own],
                         runs.model[own],
+                        runs.size[own],
                     )
             if any(blocks.model):
                 _count(usage.models, np.full(blocks.used.sum(), CONTROL), blocks.model[blocks.used])
         return usage._replace(runs={ensemble: list(own) for ensemble, own in names.items()})
 
 
-def _count(counts: Counts, ensembles: Array, models: Array) -> None:
-    for (ensemble, model), n in Counter(
-        zip(ensembles.tolist(), models.tolist(), strict=True)
-    ).items():
-        own, model = counts.setdefault(ensemble, {}), model or "unlabelled"
+def _count(counts: Counts, ensembles: Array, models: Array, sizes: Array | int = 1) -> None:
+    found: Counter[tuple[str, str]] = Counter()
+    for ensemble, model, size in np.broadcast(ensembles, models, sizes):
+        found[str(ensemble), str(model) or "unlabelled"] += round(float(size))  # type: ignore[arg-type]
+    for (ensemble, model), n in found.items():
+        own = counts.setdefault(ensemble, {})
         own[model] = max(own.get(model, 0), n)
 
 
@@ -68,7 +73,8 @@ def planned(outline: Outline) -> Counts:
     counts: Counts = {}
     part = next(outline.parts())
     if part.has("run_ensemble"):
-        _count(counts, part.text("run_ensemble", "run"), part.text("run_source_id", "run"))
+        sizes = part.get("run_size", "run") if part.has("run_size") else 1
+        _count(counts, part.text("run_ensemble", "run"), part.text("run_source_id", "run"), sizes)
     models = part.text("source_id", "block")
     _count(counts, np.full(len(models), CONTROL), models)
     return counts
@@ -123,29 +129,3 @@ def left_out(outline: Outline) -> list[Entry]:
                 entries = [entry | {"period": period} for entry in entries]
             found += entries
     return left_out_in_advance(outline.ds) + list({repr(entry): entry for entry in found}.values())
-
-
-def shared_runs(case: Case, signals: dict[str, Signal]) -> list[str]:
-    """Warnings for fitted forcings that count one ensemble twice, as ANT and GHG do."""
-    terms = {name: signals[name].terms for name in case.forcings if name in signals}
-    if case.runs.used.any() and any(case.runs.ensemble):
-        coefficients = case.runs.terms()
-        terms = {
-            name: {term: own[k] for term, own in coefficients.items()}
-            for k, name in enumerate(case.forcings)
-        }
-    messages = []
-    for one, other in itertools.combinations(terms, 2):
-        for term, weight in terms[one].items():
-            product = weight * terms[other].get(term, 0)
-            if product > 1e-9:
-                messages.append(
-                    f"{one} and {other} both hold {term}, so neither scaling factor is that of "
-                    "its forcing alone. Fit forcings that do not overlap."
-                )
-            elif product < 0 and not case.runs.used.any():
-                messages.append(
-                    f"{one} and {other} share the runs of {term}, but without `run_weight` their "
-                    "errors are taken as independent. Keep that variable."
-                )
-    return messages

@@ -24,6 +24,7 @@ class RunWeights:
     name: Array
     ensemble: Array
     model: Array
+    size: Array  # how many runs it is a mean of
     is_sound: Array  # it passed the screening, though it may lack a partner
     give_alpha: Array  # whose spread alpha is taken from
     give_fingerprints: bool  # whether the weighted members are the fingerprints
@@ -37,10 +38,19 @@ class RunWeights:
         names = dict.fromkeys(self.ensemble[self.used].tolist())
         return {name: self.weights[:, self.ensemble == name].sum(1) for name in names}
 
+    def spread(self, values: Array, groups: list[Array]) -> tuple[Array, int]:
+        """Single runs' sum of squares about their group's mean, and its degrees of freedom."""
+        squares = np.zeros(values.shape[1:])
+        for runs in groups:
+            size = self.size[runs]
+            squares += size @ (values[runs] - size @ values[runs] / size.sum()) ** 2
+        return squares, sum(len(runs) - 1 for runs in groups)
+
     def correlation(self) -> Array:
         """Of the fingerprints' errors."""
-        lengths = np.linalg.norm(self.weights, axis=1, keepdims=True)
-        unit = self.weights / np.where(lengths > 0, lengths, 1)
+        of_noise = self.weights / np.sqrt(self.size)
+        lengths = np.linalg.norm(of_noise, axis=1, keepdims=True)
+        unit = of_noise / np.where(lengths > 0, lengths, 1)
         return unit @ unit.T + np.diag(lengths[:, 0] == 0)
 
     def runs_of(self, model: str, ensemble: str) -> Array:
@@ -60,7 +70,7 @@ class RunWeights:
         weights = np.zeros(self.weights.shape)
         for ensemble, coefficients in self.terms().items():
             runs = np.setdiff1d(self.runs_of(model, ensemble), omitted_run)
-            weights[:, runs] = coefficients[:, None] / len(runs)
+            weights[:, runs] = coefficients[:, None] * self.size[runs] / self.size[runs].sum()
         return weights
 
     def without(self, model: str) -> Array:

@@ -49,8 +49,12 @@ def run_script(settings_path: Path) -> None:
     address = given.get("scheduler_address")
     task = Task(run_dir.parent.name, run_dir.name, "")
     with scheduled(address, None) if address else nullcontext(), recording(task):
-        obs = open_observations(*groups.pop(settings.observations))
-        members = [open_observations(path) for path in groups.pop(settings.obs_ensemble or "", ())]
+        corrections = settings.corrections.corrections()
+        obs = open_observations(*groups.pop(settings.observations), **corrections)
+        members = [
+            open_observations(path, **corrections)
+            for path in groups.pop(settings.obs_ensemble or "", ())
+        ]
         ensembles = _open_groups(groups, Opening(on_error=settings.reduction.on_error or "raise"))
         problem = reduce_groups(
             obs, ensembles, settings, settings.reduction, timerange, obs_ensemble=members or None

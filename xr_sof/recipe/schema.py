@@ -101,7 +101,19 @@ class Documentation(Section):
     projects: Texts | None = None
 
 
-class Sources(Section):
+class Corrections(Section):
+    """What the observations' file does not say, or says wrongly."""
+
+    units: str | None = None
+    months: list[int] | None = None
+    statistic: Literal["mean", "sum", "maximum", "minimum"] | None = None
+    group: str | None = None
+
+    def corrections(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Corrections.model_fields}
+
+
+class Sources(Corrections):
     catalog: str | None = None
     observations: str | None = None
     column: str | None = None
@@ -224,6 +236,7 @@ class Script(Analysis):
 class EsmvaltoolScript(Analysis):
     observations: str = "obs"
     obs_ensemble: str | None = None
+    corrections: Corrections = Corrections()
     reduction: Preprocessor = Preprocessor()
 
 

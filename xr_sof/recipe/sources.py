@@ -95,14 +95,20 @@ class Archive:
 
     @cached_property
     def observations(self) -> xr.Dataset:
-        if self._sources.observations == HADCRUT5:
-            return datasets.hadcrut5()
-        return open_observations(str(self._sources.observations), column=self._sources.column)
+        sources = self._sources
+        data = (
+            datasets.hadcrut5() if sources.observations == HADCRUT5 else str(sources.observations)
+        )
+        return open_observations(data, column=sources.column, **sources.corrections())
 
     @cached_property
     def obs_ensemble(self) -> xr.Dataset | None:
         paths = self._sources.obs_ensemble
-        return open_observations(paths[0] if len(paths) == 1 else paths) if paths else None
+        if not paths:
+            return None
+        return open_observations(
+            paths[0] if len(paths) == 1 else paths, **self._sources.corrections()
+        )
 
     def observed(self, diagnostic: Diagnostic) -> xr.Dataset:
         """At the runs' level, if the observations have several."""

@@ -10,10 +10,11 @@ import numpy as np
 
 from xr_sof.cf import units
 from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, report_left_out
+from xr_sof.cf.meaning import remedy
 from xr_sof.cf.members import Members
 from xr_sof.cf.runs import Ensemble, Run, Runs
 from xr_sof.errors import DataError, listing
-from xr_sof.reduce import overlaps
+from xr_sof.reduce.comparison import compared, totals_as_rates
 from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan, Use
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.seasons import in_season
@@ -26,6 +27,8 @@ def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], s
         starts = window.block_starts(run.time)
         return starts, None if starts else f"has no {window.n_years} unbroken years for a block"
     reason = window.why_unusable(run.time)
+    if reason and (short := set(run.time.short_years) & set(window.needed(run.time).tolist())):
+        reason = f"has an incomplete year, in {min(short)}"
     if reason and "lacks" in run.facets:
         reason = f"has no {run.facets['lacks']} run to join"
     return [] if reason else [window.first_year], reason
@@ -37,8 +40,9 @@ def admit(
     """Fill in the plan's units, its uses of runs, and its record of those left out."""
     forced = [run for name, own in members.items() if name != CONTROL for run in own.runs]
     everything = [run for own in members.values() for run in own.runs]
+    plan.obs = totals_as_rates(plan.obs, list({run.units for run in everything}))
     plan.units = plan.obs.units or _commonest(run.units for run in everything)
-    identity = _commonest(run.identity for run in forced)
+    identity = _commonest(run.meaning.identity for run in forced)
     for name, (runs, twins, faults) in members.items():
         uses, unusable, faults = [], list(twins), list(faults)
         for run in runs:
@@ -71,7 +75,7 @@ def admit_realizations(plan: Plan, runs: list[Run]) -> None:
             "as a list or along a dimension named 'realization'."
         )
     for run in runs:
-        run = in_season(run, plan.options.season, benefit_of_doubt=True)
+        run = in_season(run, plan.options.season, is_observed=True)
         for window in plan.windows:
             if not np.isin(window.steps(run.time)[window.period], run.time.steps).any():
                 raise DataError(
@@ -83,7 +87,7 @@ def admit_realizations(plan: Plan, runs: list[Run]) -> None:
                 f"One of {run.name} and the observations is monthly and the other annual. Pass "
                 "realizations of these observations."
             )
-        run, scale = _comparable(run, plan)
+        run, scale = compared(totals_as_rates(run, [plan.units]), plan, is_realization=True)
         starts = [[window.first_year] for window in plan.windows]
         plan.realizations.append(Use(run, OBS_ENSEMBLE, scale, starts))
 
@@ -91,14 +95,6 @@ def admit_realizations(plan: Plan, runs: list[Run]) -> None:
 def settle_assumptions(plan: Plan) -> None:
     _turn_totals_into_rates(plan)
     _note_assumptions(plan)
-
-
-def _comparable(run: Run, plan: Plan) -> tuple[Run, float]:
-    """The run with its features in order, and the factor that converts its units."""
-    _check_grid(run, plan)
-    if run.features is not None and plan.obs.features is not None:
-        run = replace(run, cell_order=run.features.order_like(plan.obs.features, run.name))
-    return run, units.conversion(run.units, plan.units, run.name)[0]
 
 
 def _commonest(names: Iterable[str]) -> str:
@@ -112,41 +108,23 @@ def _use(
     run = in_season(run, plan.options.season, benefit_of_doubt=not stated_season)
     starts, reasons = [], []
     for window in plan.windows:
-        own, reason = verdict(run, window, is_control=ensemble == CONTROL)
-        starts.append(own)
+        first_years, reason = verdict(run, window, is_control=ensemble == CONTROL)
+        starts.append(first_years)
         if reason:
             where = {"period": "{}-{}".format(*window.years)} if plan.windows_listed else {}
             reasons.append({"run": run.name, "reason": reason, **where})
     scale = 1.0
     if any(starts):
-        if run.identity and identity and run.identity != identity:
+        if (own := run.meaning.identity) and identity and own != identity:
             raise DataError(
-                f"{run.name} holds another variable, {run.identity}, where the forced runs hold "
+                f"{run.name} holds another variable, {own}, where the forced runs hold "
                 f"{identity}. Open the runs with variable=..., or leave it out."
             )
-        run, scale = _comparable(run, plan)
+        run, scale = compared(totals_as_rates(run, [plan.units]), plan)
+        if ensemble == CONTROL:
+            scale *= run.size**0.5  # so that a mean of control runs varies as one run does
     unusable += reasons
     return Use(run, ensemble, scale, starts)
-
-
-def _check_grid(run: Run, plan: Plan) -> None:
-    if run.grid is None and plan.obs.grid is not None:
-        raise DataError(
-            f"{run.name} is a series with no latitude and longitude, but the observations are on "
-            "a grid. Pass gridded runs, or observations that are a series too."
-        )
-    if run.grid is not None and plan.target is None:
-        raise DataError(
-            f"{run.name} is on a grid, but the observations are one series. Say which region "
-            "they are the mean of, such as region='GL'."
-        )
-    if run.grid is not None and run.grid != plan.target:
-        try:
-            overlaps.weights(run.grid, plan.target)
-        except DataError as error:
-            raise DataError(
-                f"{run.name} cannot be used: {error}. Regrid it, or leave it out."
-            ) from None
 
 
 def _require_a_run(plan: Plan, name: str, unusable: list[Entry], has_faults: bool) -> None:
@@ -180,20 +158,38 @@ def _turn_totals_into_rates(plan: Plan) -> None:
         uses[:] = [replace(use, run=as_rate(use.run)) for use in uses]
 
 
+def _years_in_use(plan: Plan) -> set[int]:
+    return {int(year) for window in plan.windows for year in window.needed(plan.obs.time)}
+
+
 def _note_assumptions(plan: Plan) -> None:
     uses = plan.forced + plan.control
     runs = [plan.obs, *(use.run for use in plan.uses)]
     plan.warnings += grouped_notes((run.name, note) for run in runs for note in run.earlier_notes)
     notes = [(run.name, note) for run in runs for note in run.notes]
     if plan.units:
-        assumed = f"no units are given, so {plan.units!r} is assumed. Set the attribute 'units'."
         # Realizations without units are in those of the observations that they are drawn from.
-        notes += [(run.name, assumed) for run in runs[: 1 + len(uses)] if not run.units]
-    for message in grouped_notes(notes):
+        for run in runs[: 1 + len(uses)]:
+            if not run.units:
+                advice = remedy("units", "...", run is plan.obs)
+                notes.append(
+                    (
+                        run.name,
+                        f"no units are given, so {plan.units!r} is assumed. If not, {advice}.",
+                    )
+                )
+    if short := sorted(set(plan.obs.time.short_years) & _years_in_use(plan)):
+        notes.append(
+            (
+                plan.obs.name,
+                f"the time bounds of {listing(short)} cover other months, so that is left out.",
+            )
+        )
+    for message in [*grouped_notes(notes), *plan.doubts]:
         plan.caution(message)
 
-    names = sorted({use.run.variable for use in uses} - {""})
-    if len(names) > 1 and not all(use.run.identity for use in uses):
+    names = sorted({use.run.meaning.variable.value for use in uses} - {""})
+    if len(names) > 1 and not all(use.run.meaning.identity for use in uses):
         plan.caution(
             f"The runs hold variables of different names ({listing(names)}), which are taken as "
             "the same. If they are, give them one name."

@@ -13,7 +13,7 @@ from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.screening import CONTROL, Status, left_out_blocks, left_out_runs, screen, size
-from xr_sof.reduce.signals import contrasts
+from xr_sof.reduce.signals import contrasts, effective_runs
 from xr_sof.reduce.sweep import Reduced
 
 Outcomes = list[Reduced | Fault]
@@ -122,6 +122,9 @@ def assemble(
     if layout.on_error == "raise" and (layout.faults or review.faults):
         raise refusal([*layout.faults, *review.faults.values()])
 
+    realized = [
+        _realizations(w, own, realizations, layout) for w, own in enumerate(means) if realizations
+    ]
     findings, shapes = review.findings(means), layout.shapes()
     out = {FINDINGS: findings.to_array(np.dtype(shapes.pop(FINDINGS)[1]))}
     for name, (shape, dtype) in shapes.items():
@@ -131,7 +134,7 @@ def assemble(
         _require_runs(*stacks, layout, findings.faulty)
         _lay_out(out, window, means[window], *stacks, layout)
         if realizations:
-            _lay_out_realizations(out, window, means[window], realizations, layout)
+            _lay_out_realizations(out, window, means[window], realized[window], layout)
         left_out += _left_out(*stacks, layout)
     for ensemble in dict.fromkeys(entry["ensemble"] for entry in left_out):
         report_left_out(ensemble, [e for e in left_out if e["ensemble"] == ensemble], layout.strict)
@@ -146,11 +149,12 @@ def _contrasts(members: Stack, layout: Layout, window: int) -> Stack:
     status = np.full(len(labels.name), Status.NOT_IN_PERIOD, np.int8)
     for ensemble, model in dict.fromkeys(zip(labels.ensemble, labels.model, strict=True)):
         is_own = (runs.ensemble == ensemble) & (runs.model == model)
-        group = members.values[is_own & (members.status == Status.USED)]
+        is_own &= members.status == Status.USED
+        group = contrasts(members.values[is_own], runs.size[is_own])
         is_slot = (
             (labels.ensemble == ensemble) & (labels.model == model) & (labels.window == window)
         )
-        for contrast, slot in zip(contrasts(group), np.flatnonzero(is_slot), strict=False):
+        for contrast, slot in zip(group, np.flatnonzero(is_slot), strict=False):
             values[slot], status[slot] = contrast, Status.USED
     return Stack(values, status)
 
@@ -177,7 +181,9 @@ def _lay_out(
 ) -> None:
     rows, kept, by_region = layout.rows[window], layout.kept[window], layout.boxes.by_region
     runs, usable = layout.runs, members.status == Status.USED
-    weights = np.array([s.run_weights(runs.ensemble, runs.model, usable) for s in layout.signals])
+    weights = np.array(
+        [s.run_weights(runs.ensemble, runs.model, usable, runs.size) for s in layout.signals]
+    )
     members.status[usable & ~weights.any(0)] = Status.NO_PARTNER
     own, steps = np.flatnonzero(layout.blocks.window == window), layout.step_rows[window]
     member, member_series = means.split(members.values)
@@ -197,12 +203,10 @@ def _lay_out(
         out["dropped_control"][:, own] = by_region(control[:, kept.argmin()])
         out["baseline_sum"][:, window] = by_region(means.baseline_sum)
     out["run_status"][window], out["block_status"][window] = members.status, blocks.status
-    out["run_weight"][window], out["n_runs"][window] = weights, 1 / (weights**2).sum(1)
+    out["run_weight"][window], out["n_runs"][window] = weights, effective_runs(weights, runs.size)
 
 
-def _lay_out_realizations(
-    out: dict[str, Array], window: int, means: Means, realizations: Outcomes, layout: Layout
-) -> None:
+def _realizations(window: int, means: Means, realizations: Outcomes, layout: Layout) -> Array:
     flat = []
     for number, outcome in enumerate(realizations):
         if isinstance(outcome, Fault):
@@ -213,7 +217,13 @@ def _lay_out_realizations(
                 "observations have. Shorten the period, or pass realizations of these observations."
             )
         flat.append(values * layout.realization_scales[number])
-    features, series = means.split(np.array(flat))
+    return means.on_observed_baseline(np.array(flat))
+
+
+def _lay_out_realizations(
+    out: dict[str, Array], window: int, means: Means, flat: Array, layout: Layout
+) -> None:
+    features, series = means.split(flat)
     by_region = layout.boxes.by_region(features[:, layout.kept[window]])
     out["obs_realization"][:, window][:, :, layout.rows[window]] = by_region
     if not (kept := layout.kept[window]).all():

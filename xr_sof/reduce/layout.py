@@ -51,6 +51,7 @@ class Labels(NamedTuple):
     ensemble: Array  # of a contrast between members: the forced one that they belong to
     scale: Array
     window: Array  # blocks only
+    size: Array  # how many runs it is a mean of
 
 
 @dataclass(frozen=True)
@@ -120,11 +121,11 @@ class Layout:
         return shapes
 
 
-Row = tuple[str, str, str, float, int]
+Row = tuple[str, str, str, float, int, float]
 
 
 def _row(use: Use, window: int) -> Row:
-    return use.run.name, use.run.model, use.ensemble, use.scale, window
+    return use.run.name, use.run.model, use.ensemble, use.scale, window, use.run.size
 
 
 def _contrasts(forced: list[Use], window: int) -> list[Row]:
@@ -133,7 +134,7 @@ def _contrasts(forced: list[Use], window: int) -> list[Row]:
     for (ensemble, model), n_runs in counts.items():
         for number in range(1, n_runs):
             rows.append(
-                (f"{model} {ensemble} contrast {number}".strip(), model, ensemble, 1.0, window)
+                (f"{model} {ensemble} contrast {number}".strip(), model, ensemble, 1.0, window, 1.0)
             )
     return rows
 

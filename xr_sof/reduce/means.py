@@ -109,6 +109,35 @@ class Means:
             "Set the observations to NaN there, or leave the run out."
         )
 
+    def on_observed_baseline(self, realizations: Array) -> Array:
+        """Their flat values; centred as the observations are, if they are plainly not already."""
+        if self._centre_obs:
+            return realizations
+        window, (features, series) = self._window, self.split(realizations)
+        starts = window.period.start + window.years_per_mean * np.arange(len(self.obs))
+        in_baseline = (window.baseline.start <= starts) & (starts < window.baseline.stop)
+        counted = ~np.isnan(self.obs) & in_baseline[:, None]
+        counted |= ~np.isnan(self.obs) & ~counted.any(0)  # a box without a baseline uses all means
+        offsets = np.where(counted, features - self.obs, 0).sum(1) / np.maximum(counted.sum(0), 1)
+        area = np.nan_to_num(self.area)
+        common = float(offsets.mean(0) @ area.mean(0) / area.mean(0).sum())
+        if not abs(common) > np.nanstd(self.obs_series) / 10:
+            return realizations
+        self.warnings.append(
+            f"The realizations of obs_ensemble lie {common:.3g} above the observations, so they "
+            "are not anomalies from the same baseline. Each is centred as the observations are. "
+            "If they are of other data, or in other units, correct that with units=... of "
+            "open_observations."
+        )
+        totals = self._in_region @ area.T
+        of_means = np.einsum("gb,mb,rb->rgm", self._in_region, area, offsets) / np.where(
+            totals > 0, totals, np.nan
+        )
+        of_years = of_means.repeat(window.years_per_mean, axis=-1)
+        series = series - np.concatenate([of_means, of_years, of_years], axis=-1)
+        parts = features - offsets[:, None], series
+        return np.hstack([part.reshape(len(realizations), -1) for part in parts])
+
     def _by_mean(self, annual: Array) -> Array:
         return annual.reshape(-1, self._window.years_per_mean, annual.shape[-1])
 
@@ -146,7 +175,7 @@ class Means:
         weight = seen * self._boxes.sum(axis=0)
         if weight.sum((1, 2)).all() and len(baseline) >= 10:
             series = (np.where(seen, baseline, 0) * weight).sum((1, 2)) / weight.sum((1, 2))
-            if abs(series.mean()) > series.std():
+            if abs(series.mean()) > series.std() / 3:
                 self.warnings.append(
                     f"obs_is_anomaly=True, but the observations average {series.mean():.3g} over "
                     f"the baseline {tuple(options.baseline)}, not 0. Set baseline to the years "

@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, TypeAlias
 
+from xr_sof.cf.timeaxis import is_season
 from xr_sof.core.options import is_count, plain
 from xr_sof.errors import OptionError, invalid, unknown
 
@@ -69,7 +70,7 @@ class Reduction:
         for name in ("obs_is_anomaly", "detrend", "strict"):
             if getattr(self, name) not in (True, False):
                 raise invalid(name, getattr(self, name), "True or False")
-        if self.months is not None and not _is_season(self.months):
+        if self.months is not None and not is_season(self.months):
             raise invalid("months", self.months, "months from 1 to 12 in order, such as [12, 1, 2]")
         size = self.years_per_mean
         if not (is_count(size) and size > 0):
@@ -132,15 +133,6 @@ class Reduction:
 
 REDUCTION_NAMES = tuple(field.name for field in fields(Reduction))
 DATA_OPTIONS = (*REDUCTION_NAMES, "obs_ensemble", "cache")
-
-
-def _is_season(months: object) -> bool:
-    if not (isinstance(months, list | tuple | range) and months):
-        return False
-    if not all(is_count(month) and 1 <= month <= 12 for month in months):
-        return False
-    since_first = [(month - months[0]) % 12 for month in months]
-    return since_first == sorted(set(since_first))
 
 
 def _is_box(box: object) -> bool:

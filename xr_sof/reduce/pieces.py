@@ -146,7 +146,7 @@ def merge_repeats(pieces: list[Piece], *, steps: Array, time: TimeAxis, label: s
     return Piece(steps, values, cover, survey, zeros)
 
 
-def gather(pieces: list[Piece], steps: Array) -> Array:
+def gather(pieces: list[Piece], steps: Array, label: str = "") -> Array:
     """The values at `steps` (year, month) as (year, month, cell); NaN where there are none."""
     wanted = steps.ravel()
     dtype = np.result_type(*(piece.values for piece in pieces))
@@ -162,5 +162,12 @@ def gather(pieces: list[Piece], steps: Array) -> Array:
             cover[places] = 1 if piece.cover is None else piece.cover[rows]
     if has_gaps:
         # A fixed mask, such as land, is harmless. A gap that comes and goes would fake a change.
-        values[cover < cover.max(0) - 1e-6] = np.nan
+        has_shrunk = cover < cover.max(0) - 1e-6
+        if values.shape[1] == 1 and (has_shrunk & (cover > 0)).any():
+            raise DataError(
+                f"{label} has a mask that changes with time, which would fake a change in its mean "
+                "over the region. Keep the cells that always have a value, as with "
+                ".where(data.notnull().all('time')), or pass area means of its anomalies."
+            )
+        values[has_shrunk] = np.nan
     return values.reshape(*steps.shape, -1)

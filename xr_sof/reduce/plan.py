@@ -63,6 +63,7 @@ class Plan:
     realizations: list[Use] = field(default_factory=list)
     left_out: list[Entry] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)  # to be raised, with those in the values
+    doubts: list[str] = field(default_factory=list)  # of comparing the runs with the observations
     warnings: list[str] = field(default_factory=list)  # those that bear on the numbers
 
     def caution(self, message: str) -> None:

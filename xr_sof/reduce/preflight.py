@@ -9,9 +9,10 @@ import numpy as np
 
 from xr_sof.cf.grids import regular_grid
 from xr_sof.cf.left_out import refusal
+from xr_sof.cf.meaning import USER, remedy
 from xr_sof.cf.members import Members, as_realizations, as_runs, holds_variable, split_members
-from xr_sof.cf.runs import BASELINE_KEY, Data, Run, Runs
-from xr_sof.cf.timeaxis import season_name
+from xr_sof.cf.runs import Data, Run, Runs
+from xr_sof.cf.timeaxis import WHOLE_YEAR, season_name
 from xr_sof.core.sample import check_size
 from xr_sof.errors import DataError, OptionError, invalid, listing, warn
 from xr_sof.reduce.admission import admit, admit_realizations, settle_assumptions, verdict
@@ -21,7 +22,7 @@ from xr_sof.reduce.options import MEMBERS, Reduction, named_periods
 from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan
 from xr_sof.reduce.regions import Boxes, make_boxes, resolve_regions
 from xr_sof.reduce.screening import CONTROL
-from xr_sof.reduce.seasons import observed_season
+from xr_sof.reduce.seasons import in_season
 from xr_sof.reduce.signals import make_signals
 from xr_sof.reduce.windows import Window
 
@@ -60,17 +61,22 @@ def make_plan(
     obs_variable, variable = _variables(obs, ensembles, options)
     observed = _observations(obs, obs_variable, options)
     stated_season = options.months is not None
-    if not stated_season and len(observed.time.season or range(12)) < 12:
-        options = replace(options, months=observed.time.season)
+    season, is_given = observed.time.season or WHOLE_YEAR, observed.time.source == USER
+    if not stated_season and (len(season) < 12 or (is_given and season != WHOLE_YEAR)):
+        options = replace(options, months=season)
     periods, windows_listed = named_periods(options.period)
     windows = [Window.of(label, years, options) for label, years in periods.items()]
     plan = Plan(
-        options, observed_season(observed, options.season), windows, windows_listed, signals
+        options,
+        in_season(observed, options.season, is_observed=True),
+        windows,
+        windows_listed,
+        signals,
     )
-    if not stated_season and options.months is not None:
+    if not (stated_season or is_given) and options.months is not None:
         plan.caution(
             f"The observations are means of {season_name(options.months)}, so the runs are "
-            "averaged over those months too."
+            f"averaged over those months too. If they are not, {remedy('months', '...', True)}."
         )
     _check_years(plan)
     _check_baseline(plan)
@@ -122,7 +128,8 @@ def _observations(obs: Data, variable: str | None, options: Reduction) -> Run:
 
 def _check_years(plan: Plan) -> None:
     time = plan.obs.time
-    first, last = time.steps.min() // time.per_year, time.steps.max() // time.per_year
+    held = [*time.short_years, *(time.steps // time.per_year).tolist()]
+    first, last = min(held), max(held)
     for window in plan.windows:
         years = np.arange(window.n_years) + window.first_year
         period, baseline = years[window.period], years[window.baseline]
@@ -141,7 +148,7 @@ def _check_years(plan: Plan) -> None:
 
 def _check_baseline(plan: Plan) -> None:
     asked = tuple(plan.options.baseline)
-    stated = tuple(np.ravel(plan.obs.data.attrs.get(BASELINE_KEY, asked)).tolist())
+    stated = plan.obs.meaning.baseline.value or asked
     if plan.options.obs_is_anomaly and stated != asked:
         plan.caution(
             f"obs_is_anomaly=True with the baseline {asked}, but the observations say that they "
@@ -213,7 +220,7 @@ def _check_ensembles(plan: Plan) -> None:
         usable = np.array([bool(use.starts[index]) for use in plan.forced])
         try:
             for signal in plan.signals:
-                signal.run_weights(ensembles, models, usable)
+                signal.run_weights(ensembles, models, usable, np.ones(len(usable)))
         except DataError:
             if plan.faults:
                 raise refusal(plan.faults) from None

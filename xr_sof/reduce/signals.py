@@ -22,7 +22,8 @@ class Signal:
     terms: dict[str, float]
     weighting: str
 
-    def run_weights(self, ensemble: Array, model: Array, usable: Array) -> Array:
+    def run_weights(self, ensemble: Array, model: Array, usable: Array, sizes: Array) -> Array:
+        """An input that is a mean of several runs counts as that many."""
         groups = {term: usable & (ensemble == term) for term in self.terms}
         if self.weighting == "run":
             model = np.full(len(model), "")
@@ -42,7 +43,7 @@ class Signal:
         for term, group in groups.items():
             for name in shared:
                 runs = group & (model == name)
-                weights[runs] = self.terms[term] / (runs.sum() * len(shared))
+                weights[runs] = self.terms[term] * sizes[runs] / (sizes[runs].sum() * len(shared))
         return weights
 
 
@@ -82,10 +83,16 @@ def terms_of(option: str, parts: object) -> dict[str, float]:
     )
 
 
-def contrasts(runs: Array) -> Array:
+def effective_runs(weights: Array, sizes: Array) -> Array:
+    """How many runs a plain mean would need to have as little noise as each sum."""
+    return 1 / (weights**2 / sizes).sum(-1)
+
+
+def contrasts(runs: Array, sizes: Array) -> Array:
     """Helmert's n - 1 orthonormal contrasts of one model's n runs: noise without the response."""
-    k = np.arange(1, len(runs))[:, None]
-    return (runs.cumsum(0)[:-1] - k * runs[1:]) / np.sqrt(k * (k + 1))
+    counts = sizes.cumsum()[:-1, None]
+    means = (runs * sizes[:, None]).cumsum(0)[:-1] / counts
+    return (means - runs[1:]) / np.sqrt(1 / counts + 1 / sizes[1:, None])
 
 
 def _is_weight(value: object) -> bool:

@@ -44,8 +44,6 @@ class Surveyor(NamedTuple):
         if has_gaps:
             low, high = np.fmin.reduce(fields, axis=1), np.fmax.reduce(fields, axis=1)
         extremes = _known(np.append(low, high))
-        if (np.abs(extremes) > flags.ABSURD).any():
-            self._refuse(extremes[np.abs(extremes).argmax()])
         if self.as_series:
             return fields, np.empty(0, int), has_gaps
 

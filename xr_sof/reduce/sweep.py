@@ -57,7 +57,7 @@ class Sweep(NamedTuple):
         pieces, done, sums, _ = before or Progress({}, {}, 0.0, course)
         pieces, done = pieces | {index: piece}, dict(done)
         for window, steps, own in ready:
-            values = gather([pieces[i] for i in own], steps)
+            values = gather([pieces[i] for i in own], steps, self.surveyor.label)
             first_year = steps[0, -1] // self.per_year
             done[window, steps[0, 0]] = means[window].of_run(
                 values, self.surveyor.label, first_year, self.is_observed

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.attribution.uncertainty import PARTS
+from xr_sof.cf.runs import UNCOVERED_KEY
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import terms_of
 from xr_sof.report.outcome import Outcome
@@ -187,6 +188,8 @@ def _estimator(result: xr.Dataset) -> list[str]:
         if realizations
         else ""
     )
+    if realizations and UNCOVERED_KEY in result.attrs:
+        including += f", but not {result.attrs[UNCOVERED_KEY]}"
     return [
         *sentences,
         f"The ratio of simulated to observed variance was {ratio}.",

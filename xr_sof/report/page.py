@@ -28,6 +28,7 @@ from xr_sof.result.tidy import is_split, tidy
 from xr_sof.summary import words
 from xr_sof.summary.cells import chance_detections
 from xr_sof.summary.problems import model_cells
+from xr_sof.summary.reading import LEGEND, read_cells
 from xr_sof.summary.subject import Subject
 from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
 
@@ -87,6 +88,8 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
         "check_pictures": [picture for picture in outcome.pictures if picture.is_check],
         "left_out_text": summary.brief(unused),
         "left_out": _table(pd.DataFrame(unused).fillna("")) if unused else None,
+        "read": None if (read := read_cells(outcome.problem)) is None else _table(read),
+        "read_legend": LEGEND,
         "source": outcome.problem.attrs.get("source"),
     }
 

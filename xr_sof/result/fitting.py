@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -18,6 +20,7 @@ from xr_sof.core.options import (
     ReusedMultipliers,
     options_by_method,
 )
+from xr_sof.core.sizes import misfit
 from xr_sof.errors import DataError, OptionError, invalid, known_keywords, unknown, warn
 from xr_sof.formats import kind_of
 from xr_sof.problem.labels import Labels, placed, prefix
@@ -26,6 +29,7 @@ from xr_sof.problem.making import make_problem
 from xr_sof.problem.outline import outline_of
 from xr_sof.problem.reading import Problem, read_problem
 from xr_sof.reduce.options import DATA_OPTIONS, Periods
+from xr_sof.result.record import Fit
 from xr_sof.result.sensitivity import fit_case, unmade_fit
 from xr_sof.result.tidy import by_names, label_names, labels_of
 from xr_sof.result.writing import attributes, write_fits
@@ -139,6 +143,7 @@ def result_of(
             is_padding = "box" in where and pd.isna(where.get("lat", 0))
             why = () if is_padding else (f"No fit is made. {error}",)
             by_case.append([replace(unmade_fit(case), warnings=why)] * len(methods))
+    by_case = _with_misfits(by_case, problem)
     fits = [of_case[index] for index in range(len(methods)) for of_case in by_case]
     labels = Labels.of("method", [options.method for options in methods], listed) * problem.labels
     if not any(fit.is_made for fit in fits):
@@ -146,6 +151,19 @@ def result_of(
     return write_fits(
         fits, problem, labels, attributes("result", problem, methods, earlier is not None)
     )
+
+
+def _with_misfits(by_case: list[list[Fit]], problem: Problem) -> list[list[Fit]]:
+    """The check is of the inputs, so the fits of single models and features are judged together."""
+    sizes = problem.labels.sizes
+    together = math.prod(size for dim, size in sizes.items() if dim in ("model", *problem.by))
+    checked = []
+    for start in range(0, len(by_case), together):
+        group = by_case[start : start + together]
+        ratios = [fits[0].residual_ratio for fits in group if fits[0].is_made]
+        notes = tuple(misfit(statistics.median(ratios))) if ratios else ()
+        checked += [[replace(fit, warnings=fit.warnings + notes) for fit in fits] for fits in group]
+    return checked
 
 
 def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, Any]) -> Options:

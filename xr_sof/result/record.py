@@ -73,6 +73,7 @@ class Fit:
     p_level: float = _number("p-value of the residual's size")
     p_shape: float = _number("p-value of the residual's pattern")
     p_joint: float = _number("p-value of the test that every scaling factor is 0")
+    residual_ratio: float = _number("variance of the residual over that of the control blocks")
     residual: Array = _stored("standardised residual", FEATURES)
     chosen_method: str = _number("the method that was used", "")
     obs_covariance: Array = _optional(

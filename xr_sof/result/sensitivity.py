@@ -11,6 +11,7 @@ from xr_sof.core.estimator import Estimate, Fitted, fit_methods
 from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.options import Options
 from xr_sof.core.projection import Linearised
+from xr_sof.core.sizes import residual_ratio
 from xr_sof.errors import DataError
 from xr_sof.problem.case import Case, Fields, flat
 from xr_sof.problem.run_weights import weighted_sums
@@ -30,13 +31,16 @@ def unmade_fit(case: Case) -> Fit:
 
 
 def fit_case(case: Case, methods: list[Options]) -> list[Fit]:
-    fitted = fit_methods(case.sample(methods[0]), methods)
+    sample = case.sample(methods[0])
+    fitted, ratio = fit_methods(sample, methods), residual_ratio(sample)
     series = case.series() if len(case.years) else None
-    return [_complete(case, *own, series) for own in zip(fitted, methods, strict=True)]
+    return [_complete(case, *own, series, ratio) for own in zip(fitted, methods, strict=True)]
 
 
-def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | None) -> Fit:
-    fit, estimate = unmade_fit(case), fitted.estimate
+def _complete(
+    case: Case, fitted: Fitted, options: Options, series: Fields | None, ratio: float
+) -> Fit:
+    fit, estimate = replace(unmade_fit(case), residual_ratio=ratio), fitted.estimate
     if len(case.means.realizations):
         fit = replace(fit, obs_covariance=_obs_covariance(case, fitted))
         estimate = _widened(estimate, fit.obs_covariance, options)
@@ -103,7 +107,7 @@ def _with_models(fit: Fit, case: Case, fitted: Fitted, linear: Linearised, serie
 
     rows = weights.reshape(-1, n_runs)
     products = fitted.projection.of_vectors(weighted_sums(rows, flat(case.means.members)))
-    root = np.linalg.cholesky((weights @ weights.swapaxes(1, 2)).mean(0))
+    root = np.linalg.cholesky((weights / case.runs.size @ weights.swapaxes(1, 2)).mean(0))
     return replace(
         fit,
         model_series=weighted_sums(rows, series).reshape(n_models, p, -1),

@@ -17,6 +17,7 @@ from xr_sof.result import verdicts
 from xr_sof.summary import words
 from xr_sof.summary.cells import aligned, chance_detections, change_cells, facts, result_cells
 from xr_sof.summary.problems import describe_problem
+from xr_sof.summary.reading import LEGEND, TITLE, read_cells
 from xr_sof.summary.subject import Subject
 from xr_sof.summary.validations import validation_cells, validation_notes, validation_title
 
@@ -32,13 +33,26 @@ class _Text(str):
     page = ""
 
     @classmethod
-    def of(cls, heading: list[str], table: pd.DataFrame, notes: list[str]) -> _Text:
+    def of(
+        cls,
+        heading: list[str],
+        table: pd.DataFrame,
+        notes: list[str],
+        read: pd.DataFrame | None = None,
+    ) -> _Text:
         lines = [*heading, "", *aligned(table), "", *(textwrap.fill(note, 100) for note in notes)]
+        if read is not None:
+            lines += ["", f"{TITLE}:", "", *aligned(read), "", textwrap.fill(LEGEND, 100)]
         text = cls("\n".join(lines))
         title, *about = map(html.escape, heading)
         text.page = f"<p><b>{'<br>'.join([f'{title}</b>', *about])}</p>"
         text.page += table.to_html(index=False, border=0, justify="left")
         text.page += "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
+        if read is not None:
+            text.page += (
+                f"<p><b>{TITLE}</b></p>{read.to_html(index=False, border=0, justify='left')}"
+            )
+            text.page += f"<p><small>{html.escape(LEGEND)}</small></p>"
         return text
 
     def __repr__(self) -> str:
@@ -64,7 +78,9 @@ def summarise(ds: xr.Dataset) -> str:
     subject = list(filter(None, [Subject.of(ds).text(units=True)]))
     if kind == "problem":
         return _Text.of(
-            [f"Reduced problem{words.synthetic_text(ds)}", *subject], *describe_problem(ds)
+            [f"Reduced problem{words.synthetic_text(ds)}", *subject],
+            *describe_problem(ds),
+            read_cells(ds),
         )
     title, table, notes = describe[kind](ds)
     same = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() == 1]

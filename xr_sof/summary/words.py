@@ -11,7 +11,7 @@ import xarray as xr
 
 from xr_sof.attribution.change_rows import OBSERVED
 from xr_sof.attribution.uncertainty import PARTS
-from xr_sof.cf.runs import SYNTHETIC_KEY
+from xr_sof.cf.runs import SYNTHETIC_KEY, UNCOVERED_KEY
 
 _COVER = "The intervals cover internal variability"
 
@@ -67,7 +67,8 @@ def scope_text(ds: xr.Dataset) -> list[str]:
             "obs_covariance" in ds
             and not (ds["obs_covariance"].isnull() & ds["beta"].notnull()).any()
         ):
-            return [f"{_COVER} and the observations' errors, not errors in the models' patterns."]
+            covered = f"{_COVER} and the observations' errors, not errors in the models' patterns."
+            return [covered + _uncovered(ds)]
         return [f"{_COVER}, not errors in the models' response patterns or in the observations."]
     if "lacking" not in ds.attrs:
         return [
@@ -82,7 +83,16 @@ def scope_text(ds: xr.Dataset) -> list[str]:
     for why in dict.fromkeys(lacking.values()):
         which = joined([PARTS[part] for part in parts if lacking.get(part) == why])
         notes.append(f"They lack {which}: {why}.")
-    return [" ".join(notes)]
+    return [
+        " ".join(notes)
+        + (_uncovered(ds) if "observations" in parts and "observations" not in lacking else "")
+    ]
+
+
+def _uncovered(ds: xr.Dataset) -> str:
+    if UNCOVERED_KEY not in ds.attrs:
+        return ""
+    return f" The realizations do not include {ds.attrs[UNCOVERED_KEY]}, so that is not covered."
 
 
 def lacking_parts(ds: xr.Dataset) -> dict[str, str]:

@@ -96,9 +96,9 @@ def _players(case: Case) -> list[int]:
         )
     (everything,), players = totals, []
     for model in runs.complete_models():
-        own = runs.runs_of(model, everything).tolist()
-        if len(own) > 1:  # the truth needs another
-            players += own[:MOST_RUNS]
+        own = runs.runs_of(model, everything)
+        if len(own) > 1:  # the truth needs another; and a mean has too little noise to play
+            players += own[runs.size[own] == 1][:MOST_RUNS].tolist()
     if not players:
         raise DataError(
             f"test='responses' needs a model with every experiment and two or more runs of "
@@ -129,7 +129,9 @@ def _trial(
             error = found.change - change_of(truth, weights)
             if np.isnan(error).any():
                 raise DataError("The runs lack a time mean of these years. Reduce them again.")
-            of_truth = (own**2).sum(1) * _noise_variance(case, everyone, run, weights)
+            of_truth = (own**2 / case.runs.size).sum(1) * _noise_variance(
+                case, everyone, run, weights
+            )
             allowed = np.hypot(found.half_width, quantile(coverage, np.inf) * np.sqrt(of_truth))
             outcome[method, target] = error, of_truth, found.variance, np.abs(error) <= allowed
             if np.isfinite(found.variance).all():
@@ -145,11 +147,9 @@ def _noise_variance(case: Case, series: Fields, run: int, weights: Array) -> flo
     """
     model, noise = case.runs.model[run], change_of(series.control, weights)
     own = noise[case.blocks.model[case.blocks.used] == model]
-    squares, dof = np.sum(own**2), len(own)
-    for ensemble in case.runs.terms():
-        runs = np.setdiff1d(case.runs.runs_of(model, ensemble), run)
-        squares += len(runs) * change_of(series.members[runs], weights).var()
-        dof += len(runs) - 1
+    groups = [np.setdiff1d(case.runs.runs_of(model, name), run) for name in case.runs.terms()]
+    squares, dof = case.runs.spread(change_of(series.members, weights), groups)
+    squares, dof = squares + np.sum(own**2), dof + len(own)
     return float(squares / dof if dof >= 3 else np.mean(noise**2))
 
 

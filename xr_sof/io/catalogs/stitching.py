@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import uuid
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,13 +18,14 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import grid_coordinates
-from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SYNTHETIC_KEY
-from xr_sof.cf.timeaxis import SEASON_KEY, TimeAxis
+from xr_sof.cf.meaning import GUESS, SOURCE_KEYS
+from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY
+from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis
 from xr_sof.cf.units import conversion, is_per_month
-from xr_sof.errors import DataError
+from xr_sof.errors import DataError, listing
 from xr_sof.io.storage.assets import Header
 
-_KEPT_ATTRS = ("units", "standard_name", "long_name", "cell_methods", SYNTHETIC_KEY)
+_KEPT_ATTRS = ("units", "standard_name", "long_name", "cell_methods", SYNTHETIC_KEY, SIZE_KEY)
 
 
 class RunReader:
@@ -45,16 +47,24 @@ class RunReader:
             raise DataError(f"{name} has files of monthly totals and of rates. Convert them alike.")
         months = np.concatenate([header.stamps.months for header in headers])
         lengths = [len(header.stamps.months) for header in headers]
-        axis = TimeAxis.of(headers[0].stamps._replace(months=months), name)
+        season = Counter(header.stamps.season for header in headers).most_common(1)[0][0]
+        usual = next(header.stamps for header in headers if header.stamps.season == season)
+        axis = TimeAxis.of(usual._replace(months=months), name)
         asset = np.repeat(np.arange(len(headers)), lengths)
         row = np.concatenate([np.arange(length) for length in lengths])
         stage = np.repeat([i for i, files in enumerate(experiments) for _ in files], lengths)
         current = np.ones(len(row), bool)
+        if axis.per_year == 1:
+            current = ~np.concatenate([_is_short(header.stamps, season) for header in headers])
+        short = set(axis.steps[~current].tolist()) - set(axis.steps[current].tolist())
         for later in range(1, len(experiments)):
-            current &= (stage >= later) | (axis.steps < axis.steps[stage == later].min())
+            current &= (stage >= later) | (
+                axis.steps
+                < axis.steps[current & (stage == later)].min(initial=axis.steps.max() + 1)
+            )
 
         steps, first, place = np.unique(axis.steps[current], return_index=True, return_inverse=True)
-        self.time = replace(axis, steps=steps)
+        self.time = replace(axis, steps=steps, short_years=tuple(sorted(short)))
         sources = np.column_stack([place, asset[current], row[current]]).astype(np.int32)
         self._used, self._repeats = sources[first], np.delete(sources, first, axis=0)
         piece = (
@@ -101,6 +111,12 @@ class RunReader:
         return values if (scale, offset) == (1, 0) else values * scale + offset
 
 
+def _is_short(stamps: Stamps, season: tuple[int, ...] | None) -> Array:
+    if None not in (season, stamps.season) and stamps.season != season:
+        return np.ones(len(stamps.months), bool)
+    return np.zeros(len(stamps.months), bool) if stamps.is_short is None else stamps.is_short
+
+
 def _span(rows: Array) -> tuple[int, int]:
     return int(rows.min()), int(rows.max()) + 1
 
@@ -129,6 +145,13 @@ def stitch(
         attrs["branding_suffix"] = first.makers["branding_suffix"]
     if reader.time.season is not None:
         attrs[SEASON_KEY] = list(reader.time.season)
+        if reader.time.source == GUESS:
+            attrs[SOURCE_KEYS[GUESS]] = "months"
+    if short := reader.time.short_years:
+        notes = [
+            *notes,
+            f"the time bounds of {listing(short)} cover other months, so that is left out.",
+        ]
     if noted := dict.fromkeys([*notes, *(note for header in headers for note in header.notes)]):
         attrs[NOTES_KEY] = "\n".join(noted)
     dims: tuple[Hashable, ...] = ("time",)

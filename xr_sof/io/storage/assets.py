@@ -17,7 +17,7 @@ from xr_sof.cf.dates import find_time, read_stamps
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import Grid
 from xr_sof.cf.metadata import bounds_name, pick_variable, select_levels
-from xr_sof.cf.runs import steps_per_piece
+from xr_sof.cf.runs import SIZE_KEY, steps_per_piece
 from xr_sof.cf.timeaxis import Stamps
 from xr_sof.errors import (
     DataError,
@@ -162,6 +162,9 @@ def open_asset(
                 )
             features = Features.of(ds, variable, extra, label) if extra else None
             makers = {key: str(ds.attrs[key]) for key in _MAKERS if key in ds.attrs}
+            size = {SIZE_KEY: ds.attrs[SIZE_KEY]} if SIZE_KEY in ds.attrs else {}
+            if SIZE_KEY in ds.variables and ds.variables[SIZE_KEY].size == 1:
+                size = {SIZE_KEY: ds.variables[SIZE_KEY].values.item()}
     axes = field.get_axis_num((time_dim, *space, *extra))
     stored = field.encoding.get("shards") or field.encoding.get("chunks")
     stored = stored or field.encoding.get("chunksizes")
@@ -177,7 +180,7 @@ def open_asset(
         dtype=np.result_type(field.dtype, np.float32),
         steps_per_piece=steps_per_piece(step_bytes, stored[axes[0]] if stored else 1),
     )
-    return Header(asset, stamps, grid, features, dict(field.attrs), makers, notes)
+    return Header(asset, stamps, grid, features, size | dict(field.attrs), makers, notes)
 
 
 def _is_stations(ds: xr.Dataset, variable: str, time_dim: Hashable) -> bool:

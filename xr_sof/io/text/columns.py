@@ -9,7 +9,7 @@ import numpy as np
 from xr_sof.arrays import Array
 from xr_sof.cf.flags import spelt_as_a_flag
 from xr_sof.errors import DataError, listing, unknown
-from xr_sof.io.text.cells import is_year, month_number, parse_date, parse_number
+from xr_sof.io.text.cells import is_date, is_year, month_number, parse_date, parse_number
 from xr_sof.io.text.table_finder import TIME_NAMES, Table
 
 _OF_TIME = re.compile(r"(decimal|fractional)?[ _]?(time|date|year|yr|month|mon|mo|day)", re.I)
@@ -26,7 +26,13 @@ def name_of(table: Table, index: int) -> str:
 
 def settle_time_column(table: Table) -> None:
     named = [index for index, name in enumerate(table.header) if name.lower() in TIME_NAMES]
-    table.time_column = named[0] if named else table.time_column
+    # The annual mean in a table of months may be named YEAR too.
+    dated = [index for index in named if any(map(is_date, table.column(index)))]
+    has_dates = table.time_column < table.width and all(
+        map(is_date, table.column(table.time_column))
+    )
+    if dated or (named and not has_dates):
+        table.time_column = (dated or named)[0]
     if table.time_column >= table.width:
         table.refuse(table.rows[0], "it has no date. Write one, as 1850 or 1850-01.")
 
@@ -80,6 +86,12 @@ def row_months(table: Table) -> Array:
 
 def realization_columns(table: Table) -> list[int]:
     return [index for index, name in enumerate(table.header) if _REALIZATION.fullmatch(name)]
+
+
+def coverage_uncertainty(table: Table) -> Array:
+    """HadCRUT5's ensemble has it beside its realizations, which do not include it."""
+    found = [i for i, name in enumerate(table.header) if "coverage unc" in name.lower()]
+    return numbers(table, found[0]) if found else np.zeros(1)
 
 
 def value_column(table: Table, wanted: str | None, notes: list[str]) -> int:

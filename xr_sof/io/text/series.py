@@ -4,24 +4,34 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf import flags, units
-from xr_sof.cf.runs import BASELINE_KEY, NOTES_KEY
-from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis
+from xr_sof.cf.meaning import BASELINE_KEY, GUESS, SOURCE_KEYS
+from xr_sof.cf.runs import NOTES_KEY, UNCOVERED_KEY
+from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, TimeAxis, season_name
 from xr_sof.errors import DataError, listing, warn
 from xr_sof.io.text import columns
 from xr_sof.io.text.cells import season_of
 from xr_sof.io.text.table_finder import Table, complete, find_tables
-from xr_sof.io.text.titles import stated_baseline, stated_marks, stated_scale, stated_units
+from xr_sof.io.text.titles import stated_baseline, stated_marks, stated_seasons, stated_units
 
 
-def read_series(path: Path, column: str | None) -> xr.Dataset:
+class Corrections(NamedTuple):
+    """What the user says, which the file is then not asked."""
+
+    units: str | None = None
+    months: tuple[int, ...] | None = None
+    statistic: str | None = None
+
+
+def read_series(path: Path, raw: bytes, column: str | None, given: Corrections) -> xr.Dataset:
     notes: list[str] = []
-    tables = find_tables(path)
+    tables = find_tables(path, raw)
     table, column = _choose_table(tables, column, notes)
     complete(table)
     columns.settle_time_column(table)
@@ -47,20 +57,31 @@ def read_series(path: Path, column: str | None) -> xr.Dataset:
         values = np.array([columns.numbers(table, index) for index in chosen])
     time = TimeAxis.of(Stamps(months), str(path))
 
-    if stated := stated_units(name, titles):
+    stated, scale, doubt = (given.units, 1.0, "") if given.units else stated_units(name, titles)
+    if stated:
         attrs["units"] = stated
+    if doubt:
+        notes.append(f"{doubt}. If it does not, pass units=..., such as '0.1 degC'.")
+        attrs[SOURCE_KEYS[GUESS]] = "units"
     if baseline := stated_baseline(f"{name}\n{titles}"):
         attrs[BASELINE_KEY] = list(baseline)
-    if time.per_year == 1 and (season := season_of(name)):
-        attrs[SEASON_KEY] = list(season)
-    values = _without_marks(values, stated, titles, notes) * stated_scale(titles)
+    if time.per_year == 1 and given.months is None:
+        season, is_guess = _season(table, name, titles, months, notes)
+        if season:
+            attrs[SEASON_KEY] = list(season)
+        if is_guess:
+            attrs[SOURCE_KEYS[GUESS]] = f"{attrs.get(SOURCE_KEYS[GUESS], '')} months".strip()
+    if members and (largest := np.nanmax(columns.coverage_uncertainty(table)) * scale) > 0:
+        size = f"{largest:.2g} {stated}".strip()
+        attrs[UNCOVERED_KEY] = f"the coverage uncertainty that their file gives, of up to {size}"
+    values = _without_marks(values, stated, titles, notes) * scale
     steps, values = _in_order(table, time, values)
     for note in notes:
         warn(f"{path}: {note}")
     if notes:
         attrs[NOTES_KEY] = "\n".join(f"{path.name}: {note}" for note in notes)
     return _dataset(
-        steps if time.per_year == 12 else steps * 12 + _stamp(months), values, name, attrs
+        steps if time.per_year == 12 else steps * 12 + _stamp(table, months), values, name, attrs
     )
 
 
@@ -94,10 +115,43 @@ def _drop_coverage(table: Table, across: list[int], notes: list[str]) -> None:
         )
 
 
-def _stamp(months: Array) -> int:
+def _season(
+    table: Table, name: str, titles: str, months: Array, notes: list[str]
+) -> tuple[tuple[int, ...], bool]:
+    """What a yearly value stands for, if anything says so, and whether that is a guess."""
+    if season := season_of(name):
+        return season, False
+    text = name if stated_seasons(name) else f"{name}\n{titles}"
+    named, month = stated_seasons(text), _one_month(table, months)
+    is_annual = re.search(r"\b(annual|yearly)\b", text, re.IGNORECASE)
+    if named == {WHOLE_YEAR} or (len(named) == 1 and all(named) and not is_annual):
+        return named.pop(), text != name
+    if not named and month and columns.month_column(table) is not None and not is_annual:
+        return (month,), True
+    if named or (month in (6, 7) and not is_annual):  # other stamps get their warning later
+        hints = sorted(season_name(own) or "a season" for own in named or [(month,)])
+        notes.append(
+            f"the file mentions {listing(hints)}, but each value is taken as its calendar year's. "
+            "Confirm or change that with months=[...]."
+        )
+    return (WHOLE_YEAR, True) if is_annual and month and not named else ((), False)
+
+
+def _one_month(table: Table, months: Array) -> int:
+    """The month that every row names, if they name no day; else 0."""
+    date = table.column(table.time_column)[0]
+    names_a_month = re.fullmatch(
+        r"\d{4}[-/M ]?\d\d?|\d\d?[-/]\d{4}|[a-z]+\W+\d{4}|\d{4}\W+[a-z]+", date, re.I
+    )
+    is_named = names_a_month or columns.month_column(table) is not None
+    return int(months[0] % 12) + 1 if is_named and (months % 12 == months[0] % 12).all() else 0
+
+
+def _stamp(table: Table, months: Array) -> int:
     """Yearly values are stamped in July, unless their dates hint at a month or a season."""
     month = int(months[0] % 12)
-    return month if month not in (0, 5, 11) and (months % 12 == month).all() else 6
+    is_hint = _one_month(table, months) or month not in (0, 5, 11)
+    return month if is_hint and (months % 12 == month).all() else 6
 
 
 def _without_marks(values: Array, stated_units: str, titles: str, notes: list[str]) -> Array:

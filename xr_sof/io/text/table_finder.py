@@ -15,10 +15,12 @@ from xr_sof.errors import DataError
 from xr_sof.io.text.cells import is_date, is_year, month_number, parse_number
 from xr_sof.io.text.decoding import decode
 
-TIME_NAMES = ("time", "date", "year", "yr")
+TIME_NAMES = ("time", "date", "year", "yr", "yyyy")
 BLANKS = " "  # as a separator: any run of white space
 _COMMENT = re.compile(r"\s*\"?(#+|%+|//|!)")
-_WORD = re.compile(r'"[^"]*"|\S+')
+# In columns of fixed width, a long negative number may touch the one before it.
+_WORD = re.compile(r'"[^"]*"|-?\d+\.\d+(?=-\d+\.\d)|-?\d+(?=-9{3,}(?![0-8])|-99\.9)|\S+')
+_RAISED = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 
 
 class Row(NamedTuple):
@@ -49,10 +51,11 @@ class Table:
         return len(self.rows[0].cells)
 
 
-def find_tables(path: Path) -> list[Table]:
+def find_tables(path: Path, raw: bytes) -> list[Table]:
     """At least one. Only `complete` names their columns and evens out their rows."""
     # Only the header can hold more than ASCII, so a wrong code page cannot change a value.
-    text = unicodedata.normalize("NFKC", decode(path.read_bytes(), path, fallback="cp1252"))
+    text = _RAISED.sub(r"^\g<0>", decode(raw, path, fallback="cp1252"))  # or 10 to the 6 is 106
+    text = unicodedata.normalize("NFKC", text).replace("^\u2212", "^-")
     lines = text.replace("\u200b", "").split("\n")
     splits = {separator: _split(lines, separator) for separator in (*";\t|,", BLANKS)}
     dated = {separator: _dated(rows) for separator, rows in splits.items()}

@@ -1,10 +1,13 @@
-"""What the titles and comments of a text file say: units, baseline and the mark of a gap."""
+"""What the titles and comments of a text file say: units, season, baseline and a gap's mark."""
 
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
-from xr_sof.cf.units import is_unit
+from xr_sof.cf.units import conversion, is_unit
+from xr_sof.errors import DataError
+from xr_sof.io.text.cells import month_number, season_of
 
 _UNITS = {
     "degC": r"celsius|centigrade|[°o]C\b|\bdeg(rees?)?[ ._]*C\b",
@@ -14,39 +17,147 @@ _UNITS = {
     "mm/month": r"\bmm ?(/|per) ?month",
     "mm/yr": r"\bmm ?(/|per) ?(yr|year)",
 }
+# Titles hold many abbreviations in brackets. Only units of such things are taken from them.
+_KINDS = ("K", "m", "m2", "m3", "Pa", "J", "W m-2", "mm/day", "m s-1")
+_FACTORS = {"tenth": 0.1, "hundredth": 0.01, "thousandth": 1e-3, "thousand": 1e3, "million": 1e6}
+_FACTOR = (
+    r"(?:10 ?(?:\^|\*\*) ?[+-]?\d\d?|1(?:\.0)?e[+-]?\d\d?|0\.0*1|1/10+|1,?000(?:,?000)*"
+    rf"|(?:{'|'.join(_FACTORS)})s?)"
+)
 _BASELINE = re.compile(
     r"(?:base ?(?:line|period)|reference period|relative to|w\.?r\.?t|respect to|anomal\w+ from)"
     r"\D{0,30}(\d{4})\D{1,12}(\d{4}|\d\d)\b",
     re.IGNORECASE,
 )
+_MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}"
+_SEASON_WORDS = re.compile(r"\b(winter|summer|spring|autumn|fall|monsoon)\b", re.IGNORECASE)
 
 
-def stated_units(name: str, titles: str) -> str:
+class Scaled(NamedTuple):
+    units: str
+    scale: float = 1.0  # that turns the file's numbers into those units
+    doubt: str = ""
+
+
+def stated_units(name: str, titles: str) -> Scaled:
     """From brackets after the column's name, else from the titles if they name only one."""
-    bracketed = re.search(r"[(\[](\D[^(\[]*)[)\]]$", name)
-    if bracketed and (is_unit(bracketed[1]) or not re.search(r"[\s\d]", bracketed[1])):
-        return bracketed[1]
+    found = _units(name, titles)
+    if found.scale != 1:
+        return found
+    phrase = re.search(
+        rf"(?<![\w.])({_FACTOR})\s*(?:of )?(?:an? )?(deg|°|K\b|C\b|mm|milli)",
+        f"{name}\n{titles}",
+        re.I,
+    )
+    is_scale = phrase and not re.search(
+        r"(±|\+/?-|by|to|is|of|than|within)\s*$", phrase.string[: phrase.start()]
+    )
+    is_grid = phrase and re.match(r"\w*\s*(x|by|grid|res|lat)", phrase.string[phrase.end() :])
+    return (
+        found._replace(scale=_factor(phrase[1])) if phrase and is_scale and not is_grid else found
+    )
+
+
+def _units(name: str, titles: str) -> Scaled:
+    if bracketed := re.search(r"[(\[]([^(\[]*)[)\]]$", name):
+        found = _scaled(bracketed[1])
+        is_meant = found.scale != 1 or re.fullmatch(r"[^\s\d]+|\D.*[/^].*", found.units)
+        if (_is_unit(found.units) or is_meant) and not stated_seasons(found.units):
+            return found
     line = re.search(r"\bunits?\s*[:=]\s*([^\n,;\"|\t]{1,40})", titles, re.IGNORECASE)
-    for text in (name, line[1] if line else "", titles):
-        found = [
-            units
-            for units, pattern in _UNITS.items()
-            if re.search(rf"(?<![a-z])({pattern})", text, re.IGNORECASE)
-        ]
-        if len(found) == 1:
-            return found[0]
-        if line and text == line[1] and is_unit(text):
-            return text.strip()
-    return ""
+    if (named := _named(name)) is not None:
+        return named
+    if line and _is_unit((found := _scaled(line[1])).units):
+        return found
+    brackets = {_scaled(text) for text in re.findall(r"[(\[]([^()\[\]\n]{1,40})[)\]]", titles)}
+    brackets = {found for found in brackets if _is_of_a_kind(found.units)}
+    named = _named(line[1]) if line else None
+    if named is None and len(brackets) == 1 and not line:
+        return brackets.pop()
+    # Units that are stated but not understood are kept, so that the runs' never replace them.
+    return named or _named(titles) or Scaled(line[1].strip() if line else "")
 
 
-def stated_scale(titles: str) -> float:
-    """Some tables print hundredths of a degree."""
-    found = re.search(r"\b(?:in|units?\s*[:=])\s*(0\.0*1)\s*(deg|°|K\b|mm)", titles, re.IGNORECASE)
-    if found:
-        return float(found[1])
-    words = re.search(r"\b(tenths|hundredths) of (a )?(deg|mm|milli)", titles, re.IGNORECASE)
-    return {"tenths": 0.1, "hundredths": 0.01}[words[1].lower()] if words else 1.0
+def _named(text: str) -> Scaled | None:
+    found = [u for u, form in _UNITS.items() if re.search(rf"(?<![a-z])({form})", text, re.I)]
+    return Scaled(found[0]) if len(found) == 1 else None
+
+
+def _scaled(text: str) -> Scaled:
+    text = re.sub(r"^\s*in\s+", "", text).strip()
+    if found := re.fullmatch(rf"[x×*]?\s*({_FACTOR})\s*(?:of )?(?:an? )?(\D.*)", text, re.I):  # noqa: RUF001
+        return Scaled(_plain(found[2]), _factor(found[1]))
+    if found := re.fullmatch(rf"(.*?)\s*[x×*]\s*({_FACTOR}|10+)", text, re.I):  # noqa: RUF001
+        # "degC x 10" says what was done to the values, but "km2 x 10^6" what they count.
+        scale = 1 / int(found[2]) if re.fullmatch("10+", found[2]) else _factor(found[2])
+        units = _plain(found[1])
+        return Scaled(
+            units, scale, f"{text!r} is taken to mean that 1 stands for {scale:g} {units}"
+        )
+    return Scaled(_plain(text))
+
+
+def _plain(units: str) -> str:
+    if units.strip() in ("F", "C"):
+        return f"deg{units.strip()}"
+    return re.sub(
+        r"\b(?:sq\.?|square) ?(k?m)\b|\bsquare (kilo)met(?:re|er)s",
+        lambda m: f"{m[1] or 'km'}2",
+        units.strip(),
+    )
+
+
+def _factor(text: str) -> float:
+    text = re.sub(r"^10 ?(\^|\*\*) ?", "1e", text.lower().replace(",", "").removesuffix("s"))
+    if text.startswith("1/"):
+        return 1 / float(text[2:])
+    return _FACTORS.get(text) or float(text)
+
+
+def _is_unit(text: str) -> bool:
+    return bool(re.match(r"\D", text)) and is_unit(text)
+
+
+def _is_of_a_kind(text: str) -> bool:
+    if not _is_unit(text) or (
+        len(text) < 3 and text not in ("K", "m", "mm", "cm", "km", "Pa", "J", "ZJ")
+    ):
+        return False
+    for kind in _KINDS:
+        try:
+            conversion(text, kind, "")
+        except DataError:
+            continue
+        return True
+    return False
+
+
+def stated_seasons(text: str) -> set[tuple[int, ...]]:
+    """Each season or month that is named; an empty one for a word such as "winter"."""
+    seasons: set[tuple[int, ...]] = set()
+    # Months beside a day or a year are dates: of the record, the baseline or the file.
+    text = re.sub(
+        rf"\b{_MONTH}\.?,? ?\d{{1,4}}\b(?! ?(?:-|to) ?\d{{4}})|\b\d\d?(?:st|nd|rd|th)?[ -]{_MONTH}",
+        "",
+        text,
+        flags=re.I,
+    )
+    text = text.replace("_", " ")
+    span = rf"\b({_MONTH})\.? ?(?:[-/\u2013]|to|through) ?({_MONTH})\b"
+    for ends in re.findall(span, text, re.IGNORECASE):
+        first, last = map(month_number, ends)
+        if first and last:
+            seasons.add(
+                tuple((first + step - 1) % 12 + 1 for step in range((last - first) % 12 + 1))
+            )
+    text = re.sub(span, "", text, flags=re.IGNORECASE)
+    for word in re.findall(r"\b[A-Za-z]{3,12}\b(?! (?:be|not|have|contain)\b)", text):
+        is_month = month_number(word) and (len(word) > 3 or word in ("May", "Sep"))
+        if (is_month or (word.isupper() and word not in ("ANN", "ANNUAL"))) and (
+            season := season_of(word)
+        ):
+            seasons.add(season)
+    return seasons or ({()} if _SEASON_WORDS.search(text) else set())
 
 
 def stated_baseline(titles: str) -> tuple[int, int] | None:

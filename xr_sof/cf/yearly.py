@@ -1,0 +1,78 @@
+"""Which months one value a year stands for, from time bounds as tools leave them.
+
+Some tools average the bounds with the data, and some write the first and the last monthly stamp.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_sof.arrays import Array
+from xr_sof.cf.meaning import FILE, GUESS
+from xr_sof.cf.timeaxis import UNCLEAR, Stamps
+
+NEAR = 0.3  # of a month
+SEASON_STARTS = (11, 2, 5, 8)  # December, March, June and September
+
+
+class Bounds(NamedTuple):
+    """In months since the year 0."""
+
+    start: Array
+    stop: Array
+    days: Array  # the day of the month on which each starts
+    n_days: Array  # NaN where the units do not say
+
+
+def yearly_stamps(bounds: Bounds, stamps: Array, calendar: str) -> Stamps:
+    """Most steps decide. The others, such as a first winter without December, are marked short."""
+    start, stop = bounds.start, bounds.stop
+    keys = np.column_stack([np.round(2 * start) % 24, np.round(2 * (stop - start))])
+    _, first_of, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    usual = first_of[np.lexsort((keys[first_of, 1], counts))[-1]]  # of equals, the longest
+    years = np.round((start + stop - start[usual] - stop[usual]) / 24).astype(int)
+    is_usual = np.abs(start - start[usual] - 12 * years) < NEAR
+    is_usual &= np.abs(stop - stop[usual] - 12 * years) < NEAR
+    middle = int((start[usual] + stop[usual]) / 2 + 0.05)
+    if stop[usual] - start[usual] > 12 + NEAR:
+        return Stamps(middle + 12 * years, calendar)
+    found = _span(
+        start[usual],
+        stop[usual],
+        stamps[usual],
+        bounds.n_days[is_usual],
+        bool(bounds.days[usual] >= 28),
+    )
+    if is_usual.mean() < 0.5:
+        return Stamps(middle + 12 * years, calendar, UNCLEAR)
+    if found is None:
+        return Stamps(middle + 12 * years, calendar, UNCLEAR, middle % 12 + 1, ~is_usual)
+    first, last, source = found
+    season = tuple(month % 12 + 1 for month in range(first, last + 1))
+    # A season belongs to the year in which it ends.
+    label = first + 6 if len(season) == 12 and season[0] == 1 else last
+    return Stamps(label + 12 * years, calendar, season, None, ~is_usual, source)
+
+
+def _span(
+    start: float, stop: float, stamp: float, n_days: Array, ends_a_month: bool
+) -> tuple[int, int, str] | None:
+    """The first and last month, and how sure that is; None if the bounds cannot tell."""
+    in_mid_month = abs(start % 1 - 0.5) < 0.2 and abs(stop % 1 - 0.5) < 0.2
+    if stop - start < 1.5 and in_mid_month:  # the mean of an even number of months' bounds
+        centre = round((start + stop) / 2)
+        is_a_year = centre % 12 == 6 or abs(abs(centre - stamp) - 6) < NEAR
+        return (centre - 6, centre + 5, GUESS) if is_a_year else None
+    if in_mid_month:
+        return int(start), int(stop), FILE
+    if stop - start < 1.5 and (np.abs(n_days % 1 - 0.4) < 0.3).any():
+        return None  # the mean of an odd number: no true month lasts 30.7 days
+    first, last = round(start), max(round(stop) - 1, round(start))
+    # Stamps on the first, or on the last, of each month make such bounds one month short.
+    if last - first == 10 and (first - ends_a_month) % 12 == 0:
+        return first - first % 12, first - first % 12 + 11, GUESS
+    if last - first == 1 and (first - ends_a_month) % 12 in SEASON_STARTS:
+        return None
+    return first, last, FILE

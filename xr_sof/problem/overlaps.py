@@ -1,0 +1,101 @@
+"""Warnings for forcings that are fitted side by side, though one holds the other."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from xr_sof.problem.case import Case
+from xr_sof.reduce.signals import Signal
+
+Terms = dict[str, dict[str, float]]  # by forcing and ensemble
+_ALL_FORCINGS = re.compile(r"(esm-)?hist(orical)?([-+_](esm-)?(ssp|rcp|ext).*)?|all", re.IGNORECASE)
+# Each single forcing, and the wider experiment that it is a part of.
+_PARTS = {
+    "nat": None,
+    "ghg": None,
+    "aer": None,
+    "stratO3": None,
+    "totalO3": None,
+    "lu": None,
+    "sol": "nat",
+    "volc": "nat",
+    "co2": "ghg",
+}
+
+
+def overlap_warnings(
+    case: Case, signals: dict[str, Signal], experiments: dict[str, str]
+) -> list[str]:
+    """`experiments` are by ensemble; where one is not known, the ensemble's name is a hint."""
+    terms = {name: signals[name].terms for name in case.forcings if name in signals}
+    if case.runs.used.any() and any(case.runs.ensemble):
+        coefficients = case.runs.terms()
+        terms = {
+            name: {term: round(own[k], 5) for term, own in coefficients.items() if round(own[k], 5)}
+            for k, name in enumerate(case.forcings)
+        }
+    return _shared_runs(terms, bool(case.runs.used.any())) + _contained(terms, experiments)
+
+
+def _shared_runs(terms: Terms, has_weights: bool) -> list[str]:
+    messages = []
+    for one, other in itertools.combinations(terms, 2):
+        for term, weight in terms[one].items():
+            product = weight * terms[other].get(term, 0)
+            if product > 0:
+                messages.append(
+                    f"{one} and {other} both hold {term}, so neither scaling factor is that of "
+                    "its forcing alone. Fit forcings that do not overlap."
+                )
+            elif product < 0 and not has_weights:
+                messages.append(
+                    f"{one} and {other} share the runs of {term}, but without `run_weight` their "
+                    "errors are taken as independent. Keep that variable."
+                )
+    return messages
+
+
+def _part(experiment: str) -> str | None:
+    """Which single forcing an experiment has, in CMIP6's or CMIP5's spelling."""
+    name = re.sub(r"^(historical|hist)[-_]?|[-+]ssp.*$", "", experiment, flags=re.IGNORECASE)
+    return next((part for part in _PARTS if part.lower() == name.lower()), None)
+
+
+def _contained(terms: Terms, experiments: dict[str, str]) -> list[str]:
+    def experiment(ensemble: str) -> str:
+        return experiments.get(ensemble) or ensemble
+
+    messages = []
+    for name, own in terms.items():
+        everything = sum(w for term, w in own.items() if _ALL_FORCINGS.fullmatch(experiment(term)))
+        taken_out = {_part(experiment(term)) for term, weight in own.items() if weight < 0}
+        inside = {}
+        for other in terms.keys() - {name}:
+            for term, weight in terms[other].items():
+                part = _part(experiment(term))
+                if (
+                    everything > 0
+                    and weight > 0
+                    and part
+                    and not {part, _PARTS[part] or part} & taken_out
+                ):
+                    inside[term] = other
+        if not inside:
+            continue
+        rest = own | dict.fromkeys(sorted(inside), -everything)
+        is_human = {_part(experiment(term)) for term, weight in rest.items() if weight < 0} == {
+            "nat"
+        }
+        combine = {"ANT" if is_human else "OTH": rest} | {n: terms[n] for n in terms if n != name}
+        combine = {
+            n: {term: int(w) if w == int(w) else float(w) for term, w in parts.items()}
+            for n, parts in combine.items()
+        }
+        others = " and ".join(sorted(set(inside.values())))
+        messages.append(
+            f"{name} has all forcings, so it holds {others} too. The scaling factor of {others} is "
+            f"then only its excess over that of {name}, and its sign and detection mean nothing. "
+            f"Reduce with combine={combine!r}."
+        )
+    return messages
