@@ -20,7 +20,7 @@ from xr_sof.core.methods import Weighting, choose_weighting, eigenpairs_needed
 from xr_sof.core.options import Multipliers, Options, ReusedMultipliers
 from xr_sof.core.projection import Projection
 from xr_sof.core.sample import Sample, make_sample, odd_sizes
-from xr_sof.core.sizes import misfit, residual_ratio
+from xr_sof.core.sizes import misfit, residual_size
 from xr_sof.core.spectrum import Spectrum, enough_for
 from xr_sof.errors import DataError, known_keywords, warn
 
@@ -130,7 +130,7 @@ def estimate(
         models=models,
     )
     result = fit_sample(sample, checked)
-    result = replace(result, warnings=(*result.warnings, *misfit(residual_ratio(sample))))
+    result = replace(result, warnings=(*result.warnings, *misfit(residual_size(sample))))
     for message in result.warnings:
         warn(message)
     return result

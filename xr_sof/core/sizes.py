@@ -2,37 +2,52 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xr_sof.core.sample import Sample
 
 MOST_RATIO = 4
+RAREST = 0.01  # the share of control blocks that may be as extreme
 
 
-def residual_ratio(sample: Sample) -> float:
-    """The variance that the fingerprints leave of the observations, over that of a control block.
+class ResidualSize(NamedTuple):
+    ratio: float  # of its variance to a control block's
+    rank: float  # the share of the blocks that vary less
+
+
+def residual_size(sample: Sample) -> ResidualSize:
+    """Of what the fingerprints leave of the observations, beside what they leave of each block.
 
     Least squares leaves the least, and unlike the fit itself it is not led astray by weak
     fingerprints. Their noise, at scaling factors of 1, excuses a part of any excess.
     """
-    squares = np.einsum("ij,ij->j", sample.control, sample.control) / len(sample.control)
+    control = sample.control
+    squares = np.einsum("ij,ij->j", control, control)
     variance = (np.bincount(sample.boxes, squares) / np.bincount(sample.boxes))[sample.boxes]
     weights = np.divide(1, np.sqrt(variance), np.zeros_like(variance), where=variance > 0)
     basis, y = np.linalg.qr(sample.x * weights[:, None])[0], sample.y * weights
-    along = sample.control @ (basis * weights[:, None])
-    of_noise = squares @ weights**2 - (along**2).sum(1).mean()
-    ratio = float(np.sum((y - basis @ (basis.T @ y)) ** 2) / max(of_noise, 1e-300))
-    return ratio if ratio <= 1 else max(ratio / (1 + sample.d.sum()), 1.0)
+    of_blocks = np.einsum("ij,ij,j->i", control, control, weights**2)
+    of_blocks -= ((control @ (basis * weights[:, None])) ** 2).sum(1)
+    # A few models vary far more than the rest, so the median block is the usual one.
+    own, usual = np.sum((y - basis @ (basis.T @ y)) ** 2), max(np.median(of_blocks), 1e-300)
+    if own > usual:
+        own = max(own / (1 + sample.d.sum()), usual)
+    return ResidualSize(float(own / usual), float(np.mean(of_blocks < own)))
 
 
-def misfit(ratio: float) -> list[str]:
-    if not (ratio > MOST_RATIO or ratio < 1 / MOST_RATIO):
+def misfit(size: ResidualSize) -> list[str]:
+    """A short series may be that far out by chance, which the blocks themselves then show."""
+    is_large = size.ratio > MOST_RATIO and size.rank >= 1 - RAREST
+    is_small = size.ratio < 1 / MOST_RATIO and size.rank <= RAREST
+    if not (is_large or is_small):
         return []
-    missing = ", or that a forcing is missing" if ratio > 1 else ""
+    missing = ", or that a forcing is missing" if is_large else ""
     return [
-        f"The residual varies {ratio:.3g} times as much as the control blocks do. That may be the "
-        "models' fault, but it often means that the observations are in other units, on another "
-        f"scale, or of another season or statistic than they were read as{missing}. Check what was "
-        "read in the problem's summary, and correct it with units=, months= or statistic= of "
-        "open_observations."
+        f"The residual varies {size.ratio:.3g} times as much as the control blocks do. That may be "
+        "the models' fault, but it often means that the observations are in other units, on "
+        f"another scale, or of another season or statistic than they were read as{missing}. Check "
+        "what was read in the problem's summary, and correct it with units=, months= or statistic= "
+        "of open_observations."
     ]

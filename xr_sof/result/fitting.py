@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -20,7 +19,7 @@ from xr_sof.core.options import (
     ReusedMultipliers,
     options_by_method,
 )
-from xr_sof.core.sizes import misfit
+from xr_sof.core.sizes import ResidualSize, misfit
 from xr_sof.errors import DataError, OptionError, invalid, known_keywords, unknown, warn
 from xr_sof.formats import kind_of
 from xr_sof.problem.labels import Labels, placed, prefix
@@ -160,8 +159,8 @@ def _with_misfits(by_case: list[list[Fit]], problem: Problem) -> list[list[Fit]]
     checked = []
     for start in range(0, len(by_case), together):
         group = by_case[start : start + together]
-        ratios = [fits[0].residual_ratio for fits in group if fits[0].is_made]
-        notes = tuple(misfit(statistics.median(ratios))) if ratios else ()
+        found = [(fit.residual_ratio, fit.residual_rank) for fit, *_ in group if fit.is_made]
+        notes = tuple(misfit(ResidualSize(*np.median(found, axis=0)))) if found else ()
         checked += [[replace(fit, warnings=fit.warnings + notes) for fit in fits] for fits in group]
     return checked
 

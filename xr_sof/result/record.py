@@ -73,7 +73,10 @@ class Fit:
     p_level: float = _number("p-value of the residual's size")
     p_shape: float = _number("p-value of the residual's pattern")
     p_joint: float = _number("p-value of the test that every scaling factor is 0")
-    residual_ratio: float = _number("variance of the residual over that of the control blocks")
+    residual_ratio: float = _number(
+        "variance of the residual over that of the median control block"
+    )
+    residual_rank: float = _number("share of the control blocks that vary less than the residual")
     residual: Array = _stored("standardised residual", FEATURES)
     chosen_method: str = _number("the method that was used", "")
     obs_covariance: Array = _optional(

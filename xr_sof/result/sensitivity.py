@@ -11,7 +11,7 @@ from xr_sof.core.estimator import Estimate, Fitted, fit_methods
 from xr_sof.core.intervals import joint_test, quantile
 from xr_sof.core.options import Options
 from xr_sof.core.projection import Linearised
-from xr_sof.core.sizes import residual_ratio
+from xr_sof.core.sizes import residual_size
 from xr_sof.errors import DataError
 from xr_sof.problem.case import Case, Fields, flat
 from xr_sof.problem.run_weights import weighted_sums
@@ -32,15 +32,14 @@ def unmade_fit(case: Case) -> Fit:
 
 def fit_case(case: Case, methods: list[Options]) -> list[Fit]:
     sample = case.sample(methods[0])
-    fitted, ratio = fit_methods(sample, methods), residual_ratio(sample)
+    fitted, size = fit_methods(sample, methods), residual_size(sample)
     series = case.series() if len(case.years) else None
-    return [_complete(case, *own, series, ratio) for own in zip(fitted, methods, strict=True)]
+    fits = [_complete(case, *own, series) for own in zip(fitted, methods, strict=True)]
+    return [replace(fit, residual_ratio=size.ratio, residual_rank=size.rank) for fit in fits]
 
 
-def _complete(
-    case: Case, fitted: Fitted, options: Options, series: Fields | None, ratio: float
-) -> Fit:
-    fit, estimate = replace(unmade_fit(case), residual_ratio=ratio), fitted.estimate
+def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | None) -> Fit:
+    fit, estimate = unmade_fit(case), fitted.estimate
     if len(case.means.realizations):
         fit = replace(fit, obs_covariance=_obs_covariance(case, fitted))
         estimate = _widened(estimate, fit.obs_covariance, options)
