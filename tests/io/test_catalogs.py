@@ -219,7 +219,7 @@ def test_catalogs_as_people_keep_them(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "here")
     for name in ("plain.csv", "excel.csv", "packed.csv.gz"):
         assert xr_sof.open_runs(tmp_path / name, "hist-nat")["hist-nat"][0].assets == str(path)
-    (tmp_path / "bad.csv").write_text(text.replace("source_id", "model"))
+    (tmp_path / "bad.csv").write_text(text.replace("source_id", "gcm"))
     for name, message in (
         ("bad.csv", "no column source_id"),
         ("here", "is a folder"),

@@ -103,6 +103,7 @@ class Documentation(Section):
 
 class Sources(Section):
     catalog: str | None = None
+    columns: dict[str, str | None] | None = None
     observations: str | None = None
     column: str | None = None
     obs_ensemble: Texts | None = None

@@ -112,7 +112,8 @@ class Archive:
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        return asset_table(str(self._sources.catalog), self._sources.storage_options)
+        sources = self._sources
+        return asset_table(str(sources.catalog), sources.storage_options, sources.columns)
 
     def ensembles(
         self, recipe: Recipe, diagnostic: Diagnostic, on_error: str

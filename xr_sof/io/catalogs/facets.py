@@ -7,31 +7,46 @@ import re
 import pandas as pd
 
 from xr_sof.errors import DataError
+from xr_sof.io.catalogs.columns import LISTED_MEMBER, RENAMED, RETRACTED, RUN_FACETS, STEP, UNNAMED
+from xr_sof.io.catalogs.file_names import facets_in_name
+from xr_sof.io.catalogs.frequencies import time_steps
+from xr_sof.io.catalogs.versions import are_retracted, versions
 
-RUN_FACETS = ["source_id", "experiment_id", "member_id"]
 NAMED_FACETS = (*RUN_FACETS, "variable_id", "table_id", "grid_label")
 # A regional run is a pair of models; catalogs keep the other one in a column like these.
 _DRIVING = ("driving_source_id", "driving_model_id", "driving_model")
 _REGIONAL = ("rcm_name", "rcm_model", "rcm")
+# How catalogs write that a facet does not apply. A model or a region may be named NA.
+_NOT_STATED = ("na", "n/a", "nan", "none", "-")
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Whole numbers stay so, though a gap in their column has made floats of them."""
+    floats = table.select_dtypes("float")
+    whole = {name: "Int64" for name in floats if (floats[name].dropna() % 1 == 0).all()}
+    return table.astype(whole).astype("string").fillna("").reset_index(drop=True)
 
 
 def tidy_facets(table: pd.DataFrame, path_column: str, name: str) -> pd.DataFrame:
-    table = table.astype("string").fillna("").reset_index(drop=True)
+    is_model_renamed = "source_id" in table.attrs.get(RENAMED, {}).values()
     if (table["member_id"] == "").all():
-        table["member_id"] = "unnamed"
+        table["member_id"] = UNNAMED
     for column in (*RUN_FACETS, path_column):
         if (blank := table[column] == "").any():
             raise DataError(f"{name} has no {column} in row {blank.argmax() + 1}. Fill it in.")
+    for column in {"table_id", "grid_label", "version", "frequency"} & set(table):
+        blanks = [text for text in table[column].unique() if text.lower() in _NOT_STATED]
+        table[column] = table[column].mask(table[column].isin(blanks), "")
     if "variable_id" in table:
         table = _one_variable_a_row(table)
     for column in ("grid_label", "version"):
         table[column] = table.get(column, "")
-    in_path = table[path_column].str.extract(r"/v(\d{8})(?:/|$)", expand=False).fillna("")
-    stated = table["version"].str.replace(r"^v(?=\d)|\.0$", "", regex=True)
-    table["version"] = stated.where(stated != "", in_path)
+    table["version"] = versions(table["version"], table[path_column])
     for column in set(NAMED_FACETS) & set(table):
         table[column] = _commonest_spelling(table[column])
-    return _with_paired_models(table)
+    table = _with_regional_facets(table, table[path_column], is_model_renamed)
+    table = _with_distinct_members(_with_paired_models(table), table[path_column])
+    return table.assign(**{STEP: time_steps(table), RETRACTED: are_retracted(table)})
 
 
 def _one_variable_a_row(table: pd.DataFrame) -> pd.DataFrame:
@@ -53,6 +68,51 @@ def _commonest_spelling(names: pd.Series) -> pd.Series:
     if len(spellings) == len(counts):
         return names
     return names.str.lower().map(spellings).astype("string")
+
+
+def _named(paths: pd.Series, facets: list[str]) -> pd.DataFrame:
+    rows = [facets_in_name(path) for path in paths]
+    return pd.DataFrame(rows, paths.index, facets, dtype="string").fillna("")
+
+
+def _with_regional_facets(table: pd.DataFrame, paths: pd.Series, always: bool) -> pd.DataFrame:
+    """Among CMIP5's columns a CORDEX row has its region and its model only in its file's name.
+
+    Unless `always`, a name that stands for just one pair of models stays as it is.
+    """
+    if not paths.str.contains(r"_[A-Z]+-\d+[a-z]?_", regex=True).any():
+        return table
+    named = _named(paths, ["source_id", "regional", "domain", "table_id"])
+    if not set(_DRIVING + _REGIONAL) & set(table):
+        model = table["source_id"]
+        regional = named["regional"].where(named["source_id"].str.lower() == model.str.lower(), "")
+        is_shared = regional.groupby(model).transform("nunique") > 1
+        is_paired = (regional != "") & (is_shared | always)
+        table["source_id"] = model.mask(is_paired, model + "+" + regional)
+    if "domain" not in table:
+        table["domain"] = named["domain"].mask(named["table_id"] != "", "glb")
+    return table
+
+
+def _with_distinct_members(table: pd.DataFrame, paths: pd.Series) -> pd.DataFrame:
+    """A member such as `1` whose files are of several runs gives way to the files' names.
+
+    Otherwise it stays, because it may be all that joins r001i1850p3 to r001i2005p3.
+    """
+    short = [name for name in table["member_id"].unique() if not re.match(r"r\d+i\d+p\d", name)]
+    rows = table[table["member_id"].isin(short)]
+    named = _named(paths[rows.index], ["experiment_id", "member_id"])
+    named = named[named["member_id"] != ""]
+    rows = rows.loc[named.index]
+    members = named["member_id"].str.replace(r"([ripf])0+(\d)", r"\1\2", regex=True)
+    run = [*(rows[facet] for facet in RUN_FACETS), named["experiment_id"]]
+    is_shared = members.groupby(run).transform("nunique") > 1
+    if is_shared.any():
+        # In every experiment of the model, so that they can still be joined.
+        is_split = is_shared.groupby([rows["source_id"], rows["member_id"]]).transform("any")
+        table[LISTED_MEMBER] = table["member_id"]
+        table.loc[members.index[is_split], "member_id"] = members[is_split]
+    return table
 
 
 def _with_paired_models(table: pd.DataFrame) -> pd.DataFrame:

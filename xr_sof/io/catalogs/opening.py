@@ -14,9 +14,10 @@ import xarray as xr
 
 from xr_sof.cf.left_out import Fault, grouped_notes, refusal, report_left_out
 from xr_sof.cf.runs import NOTES_KEY, Ensemble
-from xr_sof.errors import DataError, PassingError, ReadError, invalid, warn
+from xr_sof.errors import DataError, PassingError, ReadError, invalid, listing, warn
 from xr_sof.execution import track
 from xr_sof.io.catalogs.selection import EXCLUDED, Candidate, Offer
+from xr_sof.io.catalogs.stacked import unstacked
 from xr_sof.io.catalogs.stitching import stitch
 from xr_sof.io.storage.assets import Header, Selection, open_asset
 from xr_sof.io.storage.remote import StorageOptions
@@ -47,6 +48,7 @@ class Opening:
 
 
 def open_offers(groups: dict[str, list[Offer]], opening: Opening) -> dict[str, Ensemble]:
+    groups = {name: unstacked(own, opening.storage_options) for name, own in groups.items()}
     wanted = [offer for group in groups.values() for offer in group if not offer.left_out]
     tried = map_offers(partial(try_offer, opening=opening), wanted)
     every = iter(list(track(tried, len(wanted), "Opening", opening.progress and bool(wanted))))
@@ -107,7 +109,11 @@ def try_offer(offer: Offer, opening: Opening) -> xr.Dataset | Fault:
 
 
 def _open_offer(offer: Offer, opening: Opening) -> xr.Dataset:
-    notes: list[str] = []
+    if clash := set(offer.select) & set(opening.select or {}):
+        raise invalid("select", opening.select, f"member_id=... to choose along {listing(clash)}")
+    if offer.failure:
+        raise offer.failure
+    notes = list(offer.notes)
     stages = [_open_candidates(offer, stage, opening, notes) for stage in offer.candidates]
     chosen = _fullest(stages)
     for used, (newest, *_) in zip(chosen, stages, strict=True):
@@ -116,11 +122,24 @@ def _open_offer(offer: Offer, opening: Opening) -> xr.Dataset:
                 f"version {used[0].version} ({_n_months(used)} steps) is used instead of "
                 f"{newest[0].version} ({_n_months(newest)}). Pin one with version=...."
             )
+    _require_one_frequency([header for _, headers in chosen for header in headers], offer.name)
     facets = offer.facets | {
         "version": "+".join(candidate.version for candidate, _ in chosen).strip("+"),
         "grid_label": chosen[0][0].grid_label,
     }
     return stitch([headers for _, headers in chosen], offer.name, facets, notes)
+
+
+def _require_one_frequency(headers: list[Header], name: str) -> None:
+    """The catalog may not tell, and an annual mean among months would pass for a month."""
+    gaps = [(np.diff(np.unique(header.stamps.months)), header.asset.path) for header in headers]
+    monthly = [path for own, path in gaps if (own == 1).any()]
+    annual = [path for own, path in gaps if len(own) > 1 and (own == 12).all()]
+    if monthly and annual:
+        raise DataError(
+            f"{name} has monthly and annual files: {monthly[0]} and {annual[0]}. Tell them apart "
+            "in a column `frequency` of the catalog, or average the monthly ones by year."
+        )
 
 
 def _fullest(stages: list[list[Opened]]) -> list[Opened]:
@@ -147,9 +166,8 @@ def _open_candidates(
     offer: Offer, candidates: list[Candidate], opening: Opening, notes: list[str]
 ) -> list[Opened]:
     def header(asset: tuple[str, str]) -> Header:
-        return open_asset(
-            *asset, offer.name, offer.variable, opening.storage_options, opening.select
-        )
+        select = {**(opening.select or {}), **offer.select}
+        return open_asset(*asset, offer.name, offer.variable, opening.storage_options, select)
 
     opened, failures = [], []
     for candidate in candidates:

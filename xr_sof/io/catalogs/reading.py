@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import gzip
 import io
+import itertools
 import json
 import os
 import posixpath
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -15,7 +17,17 @@ import yaml
 
 from xr_sof.errors import DataError, ReadError, SofError, listing
 from xr_sof.files import shipped
-from xr_sof.io.catalogs.facets import RUN_FACETS, tidy_facets
+from xr_sof.io.catalogs.columns import (
+    ASSET,
+    FORMAT,
+    OTHER_NAMES,
+    PATH_NAMES,
+    Columns,
+    checked_columns,
+    path_column,
+    with_usual_names,
+)
+from xr_sof.io.catalogs.facets import as_text, tidy_facets
 from xr_sof.io.catalogs.locations import locate_assets, located
 from xr_sof.io.storage.remote import StorageOptions, read_bytes
 from xr_sof.io.text.decoding import decode
@@ -24,25 +36,27 @@ if TYPE_CHECKING:
     from intake_esm import esm_datastore
 
 Catalog: TypeAlias = "str | os.PathLike | esm_datastore"
-ASSET, FORMAT = "asset", "asset_format"
+MAX_TITLE_LINES = 1000
 
 
 def public_catalogs() -> dict[str, dict[str, str]]:
     return yaml.safe_load((shipped("catalogs") / "pangeo.yml").read_text())
 
 
-def asset_table(catalog: Catalog, storage_options: StorageOptions = None) -> pd.DataFrame:
+def asset_table(
+    catalog: Catalog, storage_options: StorageOptions = None, columns: Columns | None = None
+) -> pd.DataFrame:
     """The catalog's rows as text, with each asset's full path and format.
 
     `catalog` is an intake-esm datastore, the path or URL of its JSON or of a bare CSV table, or
     the name of a public catalog.
     """
-    base = ""
+    columns = checked_columns(columns)
     if isinstance(catalog, str | os.PathLike):
         location = os.path.expanduser(os.fspath(catalog))
         location = public_catalogs().get(location, {}).get("url", location)
         name, base = location, posixpath.dirname(location)
-        catalog = _open_datastore(location, storage_options)
+        catalog = _open_datastore(location, storage_options, columns)
     elif hasattr(catalog, "esmcat"):
         name, base = "The catalog", posixpath.dirname(catalog.esmcat.catalog_file or "")
     else:
@@ -50,17 +64,16 @@ def asset_table(catalog: Catalog, storage_options: StorageOptions = None) -> pd.
             f"The catalog is a {type(catalog).__name__}. Pass an intake-esm catalog, the path of "
             f"its JSON file, or one of {listing(public_catalogs())}."
         )
-    assets, table = catalog.esmcat.assets, catalog.df
-    if missing := [c for c in (*RUN_FACETS, assets.column_name) if c not in table]:
-        raise DataError(
-            f"{name} has no column {listing(missing)}, only {listing(table.columns)}. "
-            "Use the CMIP6 names for the columns."
-        )
+    assets, table = catalog.esmcat.assets, as_text(catalog.df)
+    column = path_column(table, assets.column_name, columns, name)
+    table = with_usual_names(table, columns, name)
     if table.empty:
         raise DataError(f"{name} has no rows. If it comes from a search, check the spelling.")
-    table = tidy_facets(table, assets.column_name, name)
-    table[ASSET] = locate_assets(table, assets.column_name, base)
-    is_store = table[ASSET].str.rstrip("/").str.endswith(".zarr") | (assets.column_name == "zstore")
+    attrs = table.attrs
+    table = tidy_facets(table, column, name)
+    table.attrs = attrs
+    table[ASSET] = locate_assets(table, column, base)
+    is_store = table[ASSET].str.rstrip("/").str.endswith(".zarr") | (column == "zstore")
     by_name = is_store.map({True: "zarr", False: "netcdf"})
     if assets.format_column_name and assets.format_column_name in table:
         stated = table[assets.format_column_name].str.lower()
@@ -70,7 +83,9 @@ def asset_table(catalog: Catalog, storage_options: StorageOptions = None) -> pd.
     return table
 
 
-def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datastore:
+def _open_datastore(
+    location: str, storage_options: StorageOptions, columns: Columns
+) -> esm_datastore:
     from intake_esm import esm_datastore
 
     if Path(location).is_dir():
@@ -80,8 +95,8 @@ def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datas
         )
     try:
         if location.lower().endswith((".csv", ".csv.gz", ".tsv")):
-            table = _read_table(location, storage_options)
-            column = "zstore" if "zstore" in table else "path"
+            table = _read_table(location, storage_options, columns)
+            column = path_column(table, None, columns, location)
             table["format"] = table.get("format", "")
             spec = catalog_spec(column, None)
         else:
@@ -93,7 +108,9 @@ def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datas
                 return store
             # Read here, because intake-esm guesses the columns' types, prefers a table of that
             # name in the working folder, and cannot pass fsspec's options to its CSV reader.
-            table = _read_table(located(file, posixpath.dirname(location)), storage_options)
+            table = _read_table(
+                located(file, posixpath.dirname(location)), storage_options, columns
+            )
         return esm_datastore({"esmcat": spec, "df": table})
     except SofError:
         raise
@@ -104,10 +121,10 @@ def _open_datastore(location: str, storage_options: StorageOptions) -> esm_datas
         ) from error
 
 
-def _read_table(location: str, storage_options: StorageOptions) -> pd.DataFrame:
+def _read_table(location: str, storage_options: StorageOptions, columns: Columns) -> pd.DataFrame:
     raw = read_bytes(location, storage_options)
     text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, location)
-    start = text.rfind("\n", 0, max(text.lower().find("source_id"), 0)) + 1
+    start = _header_start(text, columns)
     separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
     table = pd.read_csv(
         io.StringIO(text[start:]), sep=separator, dtype=str, na_filter=False, skipinitialspace=True
@@ -118,6 +135,19 @@ def _read_table(location: str, storage_options: StorageOptions) -> pd.DataFrame:
         lambda column: column.str.strip()
     )
     return table[(table != "").any(axis=1)].reset_index(drop=True)
+
+
+def _header_start(text: str, columns: Columns) -> int:
+    """Titles may stand above the header, which is the first line with the most names of columns."""
+    known = {*PATH_NAMES, *OTHER_NAMES, *(name for names in OTHER_NAMES.values() for name in names)}
+    known |= {name.lower() for name in columns.values() if name}
+
+    def n_names(line: re.Match[str]) -> int:
+        return len(known & {cell.strip(" \"'") for cell in re.split(r"[,;\t|]", line[0].lower())})
+
+    lines = itertools.islice(re.finditer(r"[^\r\n]+", text), MAX_TITLE_LINES)
+    header = max(lines, key=n_names, default=None)
+    return header.start() if header else 0
 
 
 def catalog_spec(column: str = "path", form: str | None = "netcdf") -> dict[str, Any]:

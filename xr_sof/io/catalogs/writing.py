@@ -14,27 +14,13 @@ from xr_sof.cf.dates import find_time
 from xr_sof.cf.metadata import pick_variable
 from xr_sof.errors import DataError, SofError, known_keywords, listing, warn
 from xr_sof.files import atomic
-from xr_sof.io.catalogs.facets import RUN_FACETS
+from xr_sof.io.catalogs.columns import RUN_FACETS
+from xr_sof.io.catalogs.file_names import facets_in_name
 from xr_sof.io.catalogs.locations import RELATIVE
 from xr_sof.io.catalogs.reading import catalog_spec
+from xr_sof.io.catalogs.versions import VERSION_FOLDER
 from xr_sof.io.storage.assets import open_storage, reading
 
-_MEMBER = r"(?P<member_id>r\d+i\d+p\d+(?:f\d+)?)"
-_FREQUENCY = r"(?P<frequency>fx|yr|sem|mon|day|\d+hr)"
-_NAMES = [
-    re.compile(pattern.replace("@", "[^_]+"))
-    for pattern in (
-        # CMIP7, in which the branding tells daily maxima from means
-        rf"(?P<variable_id>@)_(?P<branding_suffix>t\w+-\w+-\w+-[a-z\d]+)_{_FREQUENCY}_(?P<domain>@)"
-        rf"_(?P<grid_label>@)_(?P<source_id>@)_(?P<experiment_id>@)_{_MEMBER}(?:_|$)",
-        # CORDEX; since CMIP6 the institution stands before the regional model
-        rf"(?P<variable_id>@)_(?P<domain>[A-Z]+-\w+?)_(?P<source_id>@)_(?P<experiment_id>@)"
-        rf"_{_MEMBER}(?:_@)?_(?P<regional>@)_(?P<version>[a-z]\d[^_]*)_{_FREQUENCY}(?:_|$)",
-        # CMIP5 and CMIP6
-        rf"(?P<variable_id>@)_(?P<table_id>@)_(?P<source_id>@)_(?P<experiment_id>@)_{_MEMBER}"
-        r"(?:_(?P<grid_label>g@))?(?:_|$)",
-    )
-]
 _WHERE_STATED = ["branding_suffix", "frequency", "domain"]
 _COLUMNS = [*RUN_FACETS, "variable_id", "table_id", "grid_label", "version", "format", "path"]
 
@@ -108,15 +94,14 @@ def _assets(root: Path) -> Iterator[Path]:
 
 def _describe(asset: Path) -> dict[str, str]:
     form = "zarr" if asset.suffix == ".zarr" else "netcdf"
-    version = re.findall(r"/v(\d{8})/", asset.as_posix())
+    version = re.findall(VERSION_FOLDER, asset.as_posix())
     row = {"path": str(asset), "format": form, "version": version[-1] if version else ""}
-    for pattern in _NAMES:
-        if named := pattern.match(asset.stem):
-            row |= named.groupdict("")
-            if regional := row.pop("regional", ""):
-                row["source_id"] += f"+{regional}"
-                row["version"] = version[-1] if version else row["version"].removeprefix("v")
-            return row
+    if named := facets_in_name(asset.name):
+        row |= named
+        if regional := row.pop("regional", ""):
+            row["source_id"] += f"+{regional}"
+            row["version"] = version[-1] if version else row["version"].removeprefix("v")
+        return row
     with reading(str(asset)), open_storage(str(asset), form, None).open() as ds:
         variable = pick_variable(ds, find_time(ds, str(asset))[1], None, str(asset))
         attrs = {"member_id": ds.attrs.get("variant_label"), "variable_id": variable, **ds.attrs}
