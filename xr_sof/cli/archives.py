@@ -13,9 +13,9 @@ from xr_sof.cli.common import PATH, Command, say
 from xr_sof.errors import OptionError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from xr_sof.reduce.windows import Window
 
-_DAMIP = ("hist-GHG", "hist-aer", "hist-nat", "piControl")
+Years = tuple[int, int]
 
 
 @click.command(cls=Command)
@@ -34,14 +34,20 @@ def catalog(folder: Path, output: Path | None) -> None:
     "-e",
     "--experiment",
     multiple=True,
-    help="Repeat for several; join as historical+ssp245. Names that hold 'control' are cut into "
-    f"blocks.  [default: {', '.join(_DAMIP)}; or else all]",
+    help="Repeat for several; join as historical+ssp245. With a period, names that hold "
+    "'control' or 'ctrl' are cut into blocks.  [default: all; of very many, the usual ones]",
 )
 @click.option("--variable", help="[default: the only one, or tas]")
 @click.option("--facet", multiple=True, metavar="COLUMN=VALUE", help="Repeat for several.")
+@click.option(
+    "--column",
+    multiple=True,
+    metavar="FACET=COLUMN",
+    help="The catalog's name for a column, as source_id=gcm. Repeat for several.",
+)
 @click.option("--exclude", multiple=True, help="A model or run to leave out.")
-@click.option("--period", type=(int, int), default=(1951, 2020), show_default=True)
-@click.option("--baseline", type=(int, int), default=(1961, 1990), show_default=True)
+@click.option("--period", type=(int, int), help="Judge the runs by these years.")
+@click.option("--baseline", type=(int, int), help="Years that the runs need as well.")
 @click.option("--storage-options", metavar="JSON", default="{}", help="For fsspec.")
 @click.option("--catalog-only", is_flag=True, help="Open no assets; years and sizes stay unknown.")
 @click.option(
@@ -49,70 +55,83 @@ def catalog(folder: Path, output: Path | None) -> None:
 )
 @click.option("--runs", is_flag=True, help="List every run as well.")
 def inspect(catalog: str, **given: Any) -> None:
-    """Show which runs of CATALOG an analysis would use, reading only coordinates."""
+    """Show the experiments and runs of CATALOG, reading only coordinates."""
     from dask.utils import format_bytes
 
+    from xr_sof.io.catalogs.columns import usual_facets
+    from xr_sof.io.catalogs.contents import contents
     from xr_sof.io.catalogs.opening import Opening
     from xr_sof.io.catalogs.reading import asset_table
     from xr_sof.io.catalogs.selection import offers
-    from xr_sof.problem.inspection import inspect_offers
-    from xr_sof.reduce.options import Reduction, year_range
-    from xr_sof.reduce.windows import Window
+    from xr_sof.problem.inspection import inspect_offers, is_control_name
     from xr_sof.summary import aligned, archive
 
-    reduction = Reduction(baseline=given["baseline"], years_per_mean=1)
-    window = Window.of("", year_range(given["period"], "period"), reduction)
+    window = _window(given["period"], given["baseline"])
     storage_options = _json_object(given["storage_options"])
-    table, opened = asset_table(catalog, storage_options), not given["catalog_only"]
+    columns = {facet: own or None for facet, own in _pairs(given["column"], "--column")}
+    table, opened = asset_table(catalog, storage_options, columns), not given["catalog_only"]
     facets: dict[str, list[str]] = {}
-    for column, _, value in (text.partition("=") for text in given["facet"]):
+    for column, value in _pairs(given["facet"], "--facet"):
         facets.setdefault(column, []).append(value)
+    facets = usual_facets(facets, table)
     experiments = [name.split("+") for name in given["experiment"]]
-    experiments = experiments or _usual_experiments(table, given["variable"], facets)
-    variable = given["variable"]
-    if (
-        variable is None
-        and "variable_id" not in facets
-        and "tas" in set(table.get("variable_id", ()))
-    ):
-        variable = "tas"
-    found = offers(table, experiments, variable=variable, exclude=given["exclude"], facets=facets)
+    held = contents(table, given["variable"], facets, experiments)
+    found = offers(
+        table,
+        experiments or held.shown,
+        variable=held.variable,
+        exclude=given["exclude"],
+        facets=facets,
+    )
 
     opening = Opening(storage_options, _levels(given["select"])) if opened else None
     inspected = {
-        name: inspect_offers(group, window, is_control="control" in name.lower(), opening=opening)
+        name: inspect_offers(group, window, is_control=is_control_name(name), opening=opening)
         for name, group in found.items()
     }
-    legend = "Usable members, their years, and the size to read" if opened else "Members"
+    legend, outcome = "Members", "selected"
+    if opened and window:
+        legend, outcome = "Usable members, their years, and the size to read", "used"
+    elif opened:
+        legend, outcome = "Members, the years that they share, and their size", "can be opened"
     click.echo("\n".join([f"{legend}:", "", *aligned(archive.overview(inspected, opened)), ""]))
     for name, rows in inspected.items():
-        click.echo(
-            textwrap.fill(archive.experiment_line(name, rows, opened), 100, subsequent_indent="  ")
-        )
+        _paragraphs([archive.experiment_line(name, rows, outcome), *archive.caution_lines(rows)])
         if given["runs"]:
             click.echo("".join(f"  {line}\n" for line in aligned(archive.run_cells(rows, opened))))
+    _paragraphs(archive.lines_on_the_rest(held))
     if opened:
         total = int(sum(rows["bytes"].sum() for rows in inspected.values()))
-        click.echo(f"To read: {format_bytes(total)} ({total:,} bytes), before compression.")
+        label = "To read" if window else "In all"
+        click.echo(f"{label}: {format_bytes(total)} ({total:,} bytes), before compression.")
         say("Faults in the values, such as padding or copies, show only when the runs are read.")
+    if opened and not window:
+        say("Add --period FIRST LAST to see which runs cover it, and the control blocks.")
     if not given["runs"]:
         say("Add --runs to list every run.")
 
 
-def _usual_experiments(
-    table: pd.DataFrame, variable: str | None, facets: dict[str, list[str]]
-) -> list[str]:
-    """Of those that have the variable, in the usual table if any has: DAMIP's, or else all."""
-    from xr_sof.io.catalogs.selection import ONE_OF, narrow
+def _paragraphs(texts: list[str]) -> None:
+    for text in texts:
+        click.echo(textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False))
 
-    table = narrow(table, facets)
-    for facet, usual in (ONE_OF | {"variable_id": variable or "tas"}).items():
-        if facet in table and (table[facet].str.lower() == usual.lower()).any():
-            table = table[table[facet].str.lower().isin([usual.lower(), ""])]
-    present = sorted(table["experiment_id"].unique())
-    if set(_DAMIP[:3]) & set(present):
-        return [name for name in _DAMIP if name in present]
-    return present
+
+def _window(period: Years | None, baseline: Years | None) -> Window | None:
+    """Only the years that were asked for."""
+    from xr_sof.reduce.options import Reduction, year_range
+    from xr_sof.reduce.windows import Window
+
+    if (years := period or baseline) is None:
+        return None
+    years = year_range(years, "period" if period else "baseline")
+    return Window.of("", years, Reduction(baseline=baseline or years, years_per_mean=1))
+
+
+def _pairs(texts: tuple[str, ...], flag: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if "=" not in text:
+            raise OptionError(f"{flag} {text} has no '='. Write it as NAME=VALUE.")
+    return [(name, value) for name, _, value in (text.partition("=") for text in texts)]
 
 
 def _levels(texts: tuple[str, ...]) -> dict[str, float | str]:

@@ -5,7 +5,10 @@ from __future__ import annotations
 import pandas as pd
 from dask.utils import format_bytes
 
-from xr_sof.cf.left_out import brief
+from xr_sof.cf.left_out import brief, grouped_notes
+from xr_sof.errors import listing
+from xr_sof.io.catalogs.contents import Contents
+from xr_sof.problem.inspection import is_control_name
 
 
 def overview(found: dict[str, pd.DataFrame], opened: bool) -> pd.DataFrame:
@@ -14,8 +17,7 @@ def overview(found: dict[str, pd.DataFrame], opened: bool) -> pd.DataFrame:
     table = pd.DataFrame({"model": [*models, "all"]})
     for name, rows in found.items():
         cells = [
-            _cell(rows[rows["model"] == model], opened, "control" in name.lower())
-            for model in models
+            _cell(rows[rows["model"] == model], opened, is_control_name(name)) for model in models
         ]
         table[name] = [*cells, _members(rows) + (f", {_size(rows)}" if opened else "")]
     return table
@@ -40,14 +42,15 @@ def _cell(rows: pd.DataFrame, opened: bool, is_control: bool) -> str:
         years = f"{shown['n_years'].sum()} years"
     else:
         ends = shown["years"].str.extract(r"(-?\d+)\S* to (-?\d+)").astype(int)
-        years = f"{ends[0].max()}-{ends[1].min()}"
+        first, last = ends[0].max(), ends[1].min()
+        years = f"{first}-{last}" if first <= last else "no shared years"
     return ", ".join(
         [_members(rows), years, _size(rows)] if rows["used"].any() else [_members(rows), years]
     )
 
 
-def experiment_line(name: str, rows: pd.DataFrame, opened: bool) -> str:
-    line = f"{name}: {rows['used'].sum()} of {len(rows)} runs {'used' if opened else 'selected'}"
+def experiment_line(name: str, rows: pd.DataFrame, outcome: str) -> str:
+    line = f"{name}: {rows['used'].sum()} of {len(rows)} runs {outcome}"
     if rows["blocks"].any():
         line += f", {rows['blocks'].sum()} blocks"
     unused = rows[~rows["used"]]
@@ -56,6 +59,29 @@ def experiment_line(name: str, rows: pd.DataFrame, opened: bool) -> str:
         for run, note in zip(unused["run"], unused["note"], strict=True)
     ]
     return f"{line}. Left out: {brief(entries)}." if entries else f"{line}."
+
+
+def caution_lines(rows: pd.DataFrame) -> list[str]:
+    pairs = zip(rows["run"], rows["cautions"], strict=True)
+    return grouped_notes((run, caution) for run, own in pairs for caution in own)
+
+
+def lines_on_the_rest(held: Contents) -> list[str]:
+    """What the catalog has besides the table."""
+    lines = []
+    if held.other_variables:
+        lines.append(
+            f"There is no tas, so this shows {held.variable}. Choose another with --variable: "
+            f"{listing(held.other_variables, 40)}."
+        )
+    if held.others:
+        lines.append(f"Other experiments, which -e NAME shows: {', '.join(held.others)}.")
+    if held.lacking:
+        lines.append(
+            f"Experiments without {held.variable or 'the variable'} in the same table or at the "
+            f"same frequency: {', '.join(held.lacking)}."
+        )
+    return lines
 
 
 def run_cells(rows: pd.DataFrame, opened: bool) -> pd.DataFrame:
