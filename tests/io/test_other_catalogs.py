@@ -92,6 +92,11 @@ def test_columns_names_other_columns(tmp_path):
             runs_of(path, **keywords)
 
 
+def test_names_of_columns_as_people_type_them(tmp_path):
+    rows = [{"MIP table": table, "path": table} for table in ("Amon", "day")]
+    assert chosen(catalog(tmp_path, *rows)) == {"M historical r1i1p1": ["Amon"]}
+
+
 def test_two_columns_for_one_facet(tmp_path):
     path = catalog(tmp_path, {"ensemble": "r2i1p1", "path": "a"})
     with pytest.raises(xr_sof.DataError, match=r"ensemble_member and ensemble.*columns="):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import TypeVar
 
@@ -91,7 +92,7 @@ def with_usual_names(table: pd.DataFrame, columns: Columns, name: str) -> pd.Dat
             )
     if "member_id" not in usual:
         usual["member_id"] = ALL_MEMBERS
-    usual.attrs[RENAMED] = {own.lower(): facet for own, facet in renamed.items()}
+    usual.attrs[RENAMED] = {_plain(own): facet for own, facet in renamed.items()}
     return usual
 
 
@@ -99,7 +100,7 @@ def usual_facets(facets: Mapping[str, T], table: pd.DataFrame) -> dict[str, T]:
     """Facets that were asked for under the catalog's own names, under the table's."""
     renamed, usual = table.attrs.get(RENAMED, {}), {}
     for own, value in facets.items():
-        facet = own if own in table else renamed.get(own.lower(), own.lower())
+        facet = own if own in table else renamed.get(_plain(own), own.lower())
         if facet in usual:
             raise OptionError(f"{facet} is given twice, once under the catalog's name. Pass one.")
         usual[facet] = value
@@ -107,9 +108,14 @@ def usual_facets(facets: Mapping[str, T], table: pd.DataFrame) -> dict[str, T]:
 
 
 def _present(table: pd.DataFrame, names: list[str] | tuple[str, ...]) -> list[str]:
-    spelt = {str(column).strip().lower(): column for column in table}
-    found = [name if name in table else spelt.get(name.strip().lower()) for name in names]
+    spelt = {_plain(str(column)): column for column in table}
+    found = [name if name in table else spelt.get(_plain(name)) for name in names]
     return [column for column in found if column is not None]
+
+
+def _plain(name: str) -> str:
+    """Spreadsheets have `MIP table` for mip_table."""
+    return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
 def _given(table: pd.DataFrame, own: str, name: str) -> str:
@@ -123,7 +129,7 @@ def _merged(table: pd.DataFrame, found: list[str], facet: str, name: str) -> pd.
     values = table[found[0]]
     for other in found[1:]:
         differs = (values != table[other]) & (values != "") & (table[other] != "")
-        if found[0].lower() != facet and differs.any():
+        if _plain(found[0]) != facet and differs.any():
             raise DataError(
                 f"{name} has the columns {found[0]} and {other}, which differ in row "
                 f"{differs.argmax() + 1}. Say which is the {facet}, as in "

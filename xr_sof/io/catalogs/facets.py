@@ -20,13 +20,6 @@ _REGIONAL = ("rcm_name", "rcm_model", "rcm")
 _NOT_STATED = ("na", "n/a", "nan", "none", "-")
 
 
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Whole numbers stay so, though a gap in their column has made floats of them."""
-    floats = table.select_dtypes("float")
-    whole = {name: "Int64" for name in floats if (floats[name].dropna() % 1 == 0).all()}
-    return table.astype(whole).astype("string").fillna("").reset_index(drop=True)
-
-
 def tidy_facets(table: pd.DataFrame, path_column: str, name: str) -> pd.DataFrame:
     is_model_renamed = "source_id" in table.attrs.get(RENAMED, {}).values()
     if (table["member_id"] == "").all():

@@ -27,7 +27,7 @@ from xr_sof.io.catalogs.columns import (
     path_column,
     with_usual_names,
 )
-from xr_sof.io.catalogs.facets import as_text, tidy_facets
+from xr_sof.io.catalogs.facets import tidy_facets
 from xr_sof.io.catalogs.locations import locate_assets, located
 from xr_sof.io.storage.remote import StorageOptions, read_bytes
 from xr_sof.io.text.decoding import decode
@@ -64,7 +64,8 @@ def asset_table(
             f"The catalog is a {type(catalog).__name__}. Pass an intake-esm catalog, the path of "
             f"its JSON file, or one of {listing(public_catalogs())}."
         )
-    assets, table = catalog.esmcat.assets, as_text(catalog.df)
+    assets = catalog.esmcat.assets
+    table = catalog.df.astype("string").fillna("").reset_index(drop=True)
     column = path_column(table, assets.column_name, columns, name)
     table = with_usual_names(table, columns, name)
     if table.empty:
