@@ -97,6 +97,12 @@ def test_names_of_columns_as_people_type_them(tmp_path):
     assert chosen(catalog(tmp_path, *rows)) == {"M historical r1i1p1": ["Amon"]}
 
 
+@pytest.mark.parametrize("typed", ["historical.", "\uff48istorical"])
+def test_a_stray_spelling_loses_no_run(tmp_path, typed):
+    path = catalog(tmp_path, {"experiment": typed, "path": "a"}, {"model": "N", "path": "b"})
+    assert list(chosen(path).values()) == [["a"], ["b"]]
+
+
 def test_two_columns_for_one_facet(tmp_path):
     path = catalog(tmp_path, {"ensemble": "r2i1p1", "path": "a"})
     with pytest.raises(xr_sof.DataError, match=r"ensemble_member and ensemble.*columns="):

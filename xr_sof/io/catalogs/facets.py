@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import pandas as pd
 
@@ -52,15 +53,19 @@ def _one_variable_a_row(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _commonest_spelling(names: pd.Series) -> pd.Series:
+    """Letter case, the width of characters and a final full stop make no other name."""
     counts = names.value_counts()
+
+    def rank(name: str) -> tuple:
+        return -counts[name], not name.isascii(), len(name), name.isupper(), name.islower()
+
+    plain = {name: unicodedata.normalize("NFKC", name).lower().rstrip(".") for name in counts.index}
     spellings: dict[str, str] = {}
-    for name in sorted(
-        counts.index, key=lambda name: (-counts[name], name.isupper(), name.islower())
-    ):
-        spellings.setdefault(name.lower(), name)
+    for name in sorted(counts.index, key=rank):
+        spellings.setdefault(plain[name], name)
     if len(spellings) == len(counts):
         return names
-    return names.str.lower().map(spellings).astype("string")
+    return names.map(plain).map(spellings).astype("string")
 
 
 def _named(paths: pd.Series, facets: list[str]) -> pd.DataFrame:
