@@ -115,6 +115,7 @@ class Corrections(Section):
 
 class Sources(Corrections):
     catalog: str | None = None
+    columns: dict[str, str | None] | None = None
     observations: str | None = None
     column: str | None = None
     obs_ensemble: Texts | None = None
