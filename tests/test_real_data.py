@@ -91,6 +91,7 @@ def test_calibrated_intervals_hold_on_short_series(real_series_problem):
     assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
 
 
+@pytest.mark.filterwarnings("ignore:The residual varies")
 def test_the_shape_test_notices_a_missing_forcing(real_global):
     assert real_global.sel(forcing="NAT").sof.fit(multipliers=1).p_shape <= 0.05
     assert real_global.sel(forcing=["ANT", "NAT"]).sof.fit().p_shape > 0.05

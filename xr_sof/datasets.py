@@ -75,7 +75,7 @@ def paper_global(path: str | os.PathLike | None = None) -> xr.Dataset:
     combine = {"GHG": ["GHG"], "AER": ["AER"], "NAT": ["NAT"], "ANT": ["GHG", "AER"]}
     attrs = stamp("problem") | {"source": source, "years_per_mean": 5, "variable": "tas"}
     attrs["reduction"] = to_json({"combine": combine, "region": ["GL"], "baseline": [1961, 1990]})
-    attrs["box_counts"] = to_json({"GL": 54})
+    attrs |= {"box_counts": to_json({"GL": 54}), "cell_size": to_json({"lat": 30, "lon": 40})}
     return xr.Dataset(variables, coords, attrs)
 
 

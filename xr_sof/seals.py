@@ -1,4 +1,4 @@
-"""Two small numbers that tie a Dataset's values to the attributes that describe them.
+"""Small numbers that tie a Dataset's values to the attributes that describe them.
 
 `xr.concat` keeps the first Dataset's attributes and everyone's variables. So a variable is the only
 thing that can show that the attributes are not true of all the values.
@@ -17,6 +17,7 @@ import xarray as xr
 from xr_sof.errors import DataError, warn
 
 OPTIONS, SUBJECT = "options_code", "subject_code"
+RECORD = "record_code"  # of one fit's warnings and runs
 _ATTRIBUTES = {
     OPTIONS: (
         *("level", "bonferroni", "calibrate", "n_forcings", "years_per_mean"),
@@ -34,12 +35,15 @@ _WORDS = {
 }
 
 
+def checksum(facts: object) -> int:
+    return zlib.crc32(json.dumps(facts).encode()) % 2**24  # single precision holds that exactly
+
+
 def _code(name: str, attrs: Mapping[Any, Any]) -> int:
     facts = [np.asarray(attrs.get(key, "")).tolist() for key in _ATTRIBUTES[name]]
     attribute, keys = _WITHIN_JSON[name]
     nested = json.loads(attrs.get(attribute, "{}"))
-    text = json.dumps([*facts, *(nested.get(key) for key in keys)])
-    return zlib.crc32(text.encode()) % 2**24  # single precision holds that exactly
+    return checksum([*facts, *(nested.get(key) for key in keys)])
 
 
 def seals(

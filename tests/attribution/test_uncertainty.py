@@ -11,6 +11,7 @@ from scipy import optimize, stats
 import xr_sof
 from xr_sof.synthetic.models import imperfect_models
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*The residual varies")  # the models differ much
 YEARS = {"reference": (1850, 1899), "target": (2005, 2014)}
 
 

@@ -6,10 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from worlds import CHANGE, CHANGES, annual, assert_alike, assert_same_answers, inputs, quietly
+from worlds import (
+    CHANGE,
+    CHANGES,
+    annual,
+    assert_alike,
+    assert_same_answers,
+    each_input,
+    inputs,
+    quietly,
+)
 
 import xr_sof
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*The residual varies")  # edits do that
 LATE = {"reference": (1951, 1960), "target": (1981, 1990)}
 
 
@@ -202,3 +212,67 @@ def test_a_padded_control_run_loses_blocks_and_is_not_left_out():
     result = fit(problem)
     assert result["n_blocks"] == 45 and "P r0" in json.loads(result.runs_used)["control"]
     assert "; E r0 (a block has" in " ".join(result.sof.summary().split())
+
+
+@pytest.mark.parametrize("part", [{"box": [0, 1, 2]}, {"box": [0, 1, 2], "period": slice(4)}])
+@pytest.mark.parametrize("names", [["obs"], ["fingerprint", "member"], ["control"]])
+def test_the_baseline_mean_is_kept_if_and_only_if_it_is_edited_too(problem, part, names):
+    part, years = problem.isel(part), {"reference": (1961, 1965), "target": (1971, 1975)}
+
+    def edited(names):
+        return part.assign({name: part[name] * 3 for name in names})
+
+    alike = fit(edited([*names, *(f"dropped_{name}" for name in names)])).sof.attributable(**years)
+    factor = 3 if names == ["obs"] else 1
+    assert alike["observed"] == pytest.approx(
+        factor * fit(part).sof.attributable(**years)["observed"]
+    )
+    if names != ["control"]:
+        with pytest.warns(xr_sof.SofWarning, match=f"`{names[0]}` was edited without"):
+            fit(edited(names))
+    elif part.sizes["period"] > 4:
+        found = fit(edited(names)).sof.attributable(**years)
+        np.testing.assert_allclose(found["sd_simulated"], alike["sd_simulated"], rtol=0.1)
+
+
+def test_contrasts_follow_runs_that_had_no_weight_and_keep_other_selections():
+    given = inputs(control="members", combine={"ANT": {"ALL": 1, "NAT": -1}})
+    everything, natural = given["forcings"].values()
+    broken = everything[7].where(everything[7].year < 1985).assign_attrs(member_id="r9")
+    with quietly():  # M0 and M1 have no partner; r9 of M2 is padded
+        given["forcings"] = {"ALL": [*everything, broken], "NAT": natural[7:]}
+        problem = xr_sof.make_problem(**given)
+        problem = problem.sel(block=problem["source_id"] != "M6")
+        given["forcings"]["ALL"] = [*everything[3:6], *everything[8:]]
+        expected = xr_sof.make_problem(**given)
+        expected = expected.sel(block=expected["source_id"] != "M6").sof.fit()
+    gone = ["M0 ALL r0", "M0 ALL r1", "M0 ALL r2", "M1 ALL r3", "M2 ALL r0"]
+    with pytest.warns(xr_sof.SofWarning, match="formed again|With only"):
+        assert_same_answers(problem.sel(run=~problem["run_name"].isin(gone)).sof.fit(), expected)
+    with pytest.warns(xr_sof.SofWarning, match="contrasts are formed again|With only"):
+        fewer = problem.sel(run=problem["run_source_id"] != "M0").sof.fit()
+    assert fewer["n_blocks"] == (problem["block_status"] == 0).sum() - 2
+
+
+def test_weights_are_optional_and_lost_means_are_named(plain):
+    with pytest.warns(xr_sof.SofWarning, match="without `run_weight`"):
+        assert np.isfinite(fit(plain.drop_vars("run_weight"))["upper"]).all()
+    with pytest.warns(xr_sof.SofWarning, match="without the means ending in 1975"):
+        fit(plain.drop_sel(period=1975)).sof.attributable()
+    assert "1 of the 6 boxes" in fit(plain.isel(box=3)).sof.summary()
+
+
+def test_problems_of_other_seasons_are_not_joined():
+    def seasonal(months, region):
+        given = each_input(inputs(), lambda run: run.assign_attrs(season_months=months))
+        return xr_sof.make_problem(**given | {"months": months, "region": region, "box": "mean"})
+
+    both = xr.concat(
+        [seasonal([6, 7, 8], "GL"), seasonal([3, 4, 5], "NH")],
+        "region",
+        data_vars="all",
+        coords="different",
+        compat="equals",
+    )
+    with pytest.raises(xr_sof.DataError, match="differ in their variable, units, season"):
+        fit(both)

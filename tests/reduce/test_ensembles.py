@@ -50,6 +50,7 @@ def test_weighting(weighting, weights):
     assert problem.n_runs.item() == pytest.approx(1 / np.square(weights).sum())
 
 
+@pytest.mark.filterwarnings("ignore:ALL has all forcings")
 def test_a_difference_has_correlated_errors_and_equals_the_fit_of_its_parts():
     def member(seed, pattern):
         return field(seed) + field(pattern).values * 4
@@ -129,6 +130,7 @@ def test_labels_along_members_count_when_lazy_and_beat_stale_attributes(name):
     assert problem.n_runs.values == pytest.approx([3])
 
 
+@pytest.mark.filterwarnings("ignore:The observations hold tasmax")
 def test_a_named_variable_must_be_in_every_run():
     members = [field(1).to_dataset(), field(2).rename("tasmax").to_dataset()]
     with pytest.raises(xr_sof.DataError, match=r"F\[1\]: Unknown variable 'tas'"):

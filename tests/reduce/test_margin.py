@@ -40,7 +40,7 @@ def test_a_cropped_grid_equals_a_masked_one(part, has_land):
 
 def test_runs_that_are_cropped_too_are_pointed_out():
     given = each_input(inputs(), lambda run: run.isel(lat=[2, 3]))
-    with pytest.warns(xr_sof.SofWarning, match="covers only 50% of GL"):
+    with pytest.warns(xr_sof.SofWarning, match="covers only 50% of the region"):
         half = change(given)
     assert half["simulated"].values == pytest.approx(change(given, region="NH")["simulated"].values)
 
@@ -54,3 +54,35 @@ def test_the_cache_tells_regions_beyond_the_grid_apart(tmp_path):
         np.testing.assert_allclose(
             cached["member_series"], reduce(runs, obs=obs, region=region)["member_series"]
         )
+
+
+def test_the_cover_goes_with_its_region_and_only_forced_runs_count():
+    whole = inputs(box="mean")
+    cropped = each_input(whole, lambda run: run.isel(lat=[2, 3]))
+    change(cropped | {"forcings": whole["forcings"]})
+    problems = [xr_sof.make_problem(**cropped | {"region": name}) for name in ("NH", "GL")]
+    joined = xr.concat(problems, "region", data_vars="all", coords="different", compat="equals")
+    with pytest.warns(xr_sof.SofWarning, match=r"\[GL\] area='region' is asked"):
+        joined.sof.fit(multipliers=1).sof.attributable(**YEARS)
+    with pytest.warns(xr_sof.SofWarning, match="covers only 50%"):
+        problems[1].sof.validate(test="responses", progress=False, calibrate=False, **YEARS)
+
+
+def test_a_mask_that_changes_beyond_the_grid_fakes_no_change():
+    def finer(run):
+        return run.isel(lat=np.arange(8) // 2).assign_coords(lat=np.arange(-78.75, 90, 22.5))
+
+    given = inputs()
+    runs = each_input(given, lambda run: finer(run) + 30 * (finer(run).lat < -70))
+    runs = each_input(runs, lambda run: run.assign_attrs(units="K"))
+    obs = given["obs"].isel(lat=[2, 3])
+    changing = each_input(runs, lambda run: run.where((run.lat > -70) | (run.year % 40 > 10)))
+    fixed = each_input(runs, lambda run: run.where(run.lat > -45))
+    assert_alike(change(changing, obs=obs), change(fixed, obs=obs), ["simulated"])
+
+
+def test_some_boxes_are_not_the_whole_region():
+    given = inputs()
+    problem = xr_sof.make_problem(**given | {"obs": given["obs"].where(given["obs"].lat > 0)})
+    with pytest.raises(xr_sof.OptionError, match="area='region' is asked"):
+        problem.isel(box=[3, 4, 5]).sof.fit(multipliers=1).sof.attributable(**YEARS)

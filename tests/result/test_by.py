@@ -112,6 +112,7 @@ def test_stations_draw_as_dots_or_in_order(given):
         "station",
         data_vars="all",
     )
+    assert many.sof.plot(Figure().subplots(), kind="multipliers").get_xlabel().startswith("48 fits")
     for ds in (many, many.sof.attributable()):
         ax = ds.drop_vars(["lat", "lon"]).sof.plot(Figure().subplots())
         assert ax.get_xlabel().startswith("48 fits in the order of ANT")
@@ -234,3 +235,15 @@ def test_a_recipe_fits_by_box(tmp_path):
     ):
         assert words in page
     assert len(list(tmp_path.glob("*/plots/d/s/*_by_boxes.png"))) == 2
+
+
+def test_cells_keep_their_size_in_a_selection_and_failed_tests_are_counted():
+    problem = xr_sof.make_problem(**inputs(features=["lat", "lon"]))
+    with quietly():
+        result = problem.sof.fit(["ANT"], by=["lat", "lon"], multipliers=1)
+    drawn = patches(result.isel(lon=[0, 4]).sof.plot(Figure().subplots()))
+    assert {patch.get_path().get_extents().bounds[2:] for patch in drawn} == {(60, 45)}
+    failed = int((result["p_level"] <= 0.05).sum())
+    assert f"That is {failed} of 24 fits; chance gives 1.2." in " ".join(
+        result.sof.summary().split()
+    )

@@ -136,3 +136,16 @@ def test_warnings_follow_their_fits(problem):
     assert "method='ols' takes" not in both.sel(estimator="sof").sof.summary()
     assert "method='ols' takes" in both.assign_coords(method=["a", "b"]).sof.summary()
     assert np.isfinite(both["upper"]).all()
+
+
+def test_a_fit_that_is_selected_from_joined_ones_is_not_taken_for_the_first(problem, result):
+    with quietly():
+        few = problem.isel(block=slice(0, None, 2)).sof.fit()
+    both = joined([result, few])
+    assert "joined or relabelled" in both.sel(dataset="B").sof.summary()
+    assert "joined or relabelled" not in both.sel(dataset="A").sof.summary()
+
+
+def test_changes_over_other_areas_are_not_joined(result):
+    with pytest.raises(xr_sof.DataError, match="joins parts that differ"):
+        joined([result.sof.attributable(area=area) for area in ("observed", "region")]).sof.table()

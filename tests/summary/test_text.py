@@ -1,6 +1,8 @@
+import pytest
 from helpers import toy_problem
 
 
+@pytest.mark.filterwarnings("ignore:The residual varies")
 def test_the_summary_gives_verdicts_and_says_how_it_was_made():
     problem = toy_problem()
     problem["obs"] = (

@@ -14,6 +14,7 @@ OPTIONS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*The residual varies")  # the models differ much
 @pytest.mark.parametrize("options", [{"level": 0.5}, {"level": 0.3, "bonferroni": True}])
 def test_every_score_against_fresh_analyses_without_each_model(options):
     time = np.linspace(0, 1, 165)

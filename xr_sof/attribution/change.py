@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-
 import numpy as np
 import xarray as xr
 
@@ -22,7 +20,7 @@ from xr_sof.errors import DataError, known_keywords, warn
 from xr_sof.formats import stamp, to_json
 from xr_sof.problem.labels import Labels, placed, prefix
 from xr_sof.reduce.options import Combination
-from xr_sof.reduce.steps import OBSERVED, REGION
+from xr_sof.reduce.steps import OBSERVED
 from xr_sof.result import verdicts
 from xr_sof.result.reading import read_fits
 from xr_sof.result.record import Fit
@@ -101,13 +99,14 @@ def attributable_change(
                 raise DataError(f"{prefix(place)}{error}") from None
             gaps[-1] = [f"No change is given. {error}"]
             continue
+        gaps[-1] += question.cover_warnings(fit.region_cover)
         found = attribute(fit, weights, rows, coverage, uncertainty)
         is_bounded = np.isfinite(found.half_width).all()
         lacking = lacking | found.lacking if is_bounded else found.lacking | lacking
         entries[-1] = _values(found, fit, observed)
         if is_whole and (pair := disagreement(fit, observed, level)):
             doubts.append(_doubt(place, *pair, units))
-    notes += placed(gaps, labels.places()) + _cautions(result, fits, question)
+    notes += placed(gaps, labels.places()) + _cautions(fits, question)
     if not any(entries):
         raise DataError(" ".join(notes[:3]) or "The result holds no estimate. Select other fits.")
     for note in notes:
@@ -160,14 +159,8 @@ def _variables(
     return variables | totals
 
 
-def _cautions(result: xr.Dataset, fits: list[Fit], question: Question) -> list[str]:
-    notes, regions = [], np.ravel(result.get("region", [])).tolist()
-    for region, share in json.loads(result.attrs.get("region_cover", "{}")).items():
-        if question.area == REGION and (region in regions or not regions):
-            notes.append(
-                f"area='region' is asked, but the grid of some runs covers only {share:.0%} of "
-                f"{region}, so their change is that of this part. Pass runs that cover it."
-            )
+def _cautions(fits: list[Fit], question: Question) -> list[str]:
+    notes = []
     if question.uncertainty == "all" and any(
         fit.control_series.size and not fit.error_covariance.size for fit in fits
     ):

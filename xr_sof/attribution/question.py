@@ -15,6 +15,8 @@ from xr_sof.problem.labels import Labels
 from xr_sof.reduce.options import Combination, Years
 from xr_sof.reduce.signals import terms_of
 
+LEAST_COVER = 0.95  # of a region, below which a grid does not stand for it
+
 
 class Question(NamedTuple):
     changes: dict[str, Change]  # by label
@@ -60,6 +62,14 @@ class Question(NamedTuple):
     def units(self, of_variable: str) -> str:
         is_trend = next(iter(self.changes.values())).target is None
         return f"{of_variable} per decade".strip() if is_trend else of_variable
+
+    def cover_warnings(self, share: float) -> list[str]:
+        if self.area != "region" or not share < LEAST_COVER:
+            return []
+        return [
+            f"area='region' is asked, but the grid of some runs covers only {share:.0%} of the "
+            "region, so their change is that of this part. Pass runs that cover it."
+        ]
 
     def targets(self) -> Labels:
         if not self.listed:

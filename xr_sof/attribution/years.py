@@ -94,6 +94,7 @@ class Timeline(NamedTuple):
     period: Years
     years_per_mean: int
     cut_to: Years | None
+    redundant_year: int | None
 
     @classmethod
     def of(cls, fit: Fit) -> Timeline:
@@ -102,7 +103,12 @@ class Timeline(NamedTuple):
             is_unmasked, np.isnan(fit.fingerprint_series).any(0), np.isnan(fit.obs_series)
         )
         return cls(
-            fit.steps, ~absent, (fit.first_year, fit.last_year), fit.years_per_mean, fit.cut_to
+            fit.steps,
+            ~absent,
+            (fit.first_year, fit.last_year),
+            fit.years_per_mean,
+            fit.cut_to,
+            fit.redundant_year,
         )
 
     def weights(self, change: Change, area: str, notes: list[str]) -> Array:
@@ -121,11 +127,13 @@ class Timeline(NamedTuple):
                 if cut
                 else "area='region' is asked"
             )
+            again = "just the data that you want" + (
+                "" if kind == REGION else ", or with years_per_mean=1"
+            )
             raise OptionError(
                 f"{what}, but this result holds no single years: it was fitted with by=..., or its "
                 "problem was made by hand or by an earlier release, or was changed after it was "
-                "reduced. Keep to whole time means over the observed area, or reduce again: with "
-                "years_per_mean=1, or from just the data that you want."
+                f"reduced. Keep to whole time means over the observed area, or reduce {again}."
             )
         size = size if kind == MEAN else 1
 
@@ -137,11 +145,10 @@ class Timeline(NamedTuple):
                     f"The result has no mean in {name}={spans[name]}. Choose other years."
                 )
             lacking = np.setdiff1d(np.arange(first + size - 1, last + 1, size), year[used])
-            # Gaps within a whole period are the data's own, and leave its label true.
-            is_whole = not change.spans() and self.cut_to is None and kind == MEAN
-            if len(lacking) and not (
-                is_whole and first + size - 1 < lacking[0] <= lacking[-1] < last
-            ):
+            # A problem that was made by hand has no way to hold the baseline's redundant mean.
+            is_expected = len(lacking) == 1 and first + size - 1 < lacking[0] < last
+            is_expected &= self.redundant_year is None and not (change.spans() or self.cut_to)
+            if len(lacking) and not is_expected:
                 which = "the means ending in" if size > 1 else "the years"
                 notes.append(f"{name}={spans[name]} is taken without {which} {listing(lacking)}.")
             return used

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from xr_sof.cli.common import PATH, Command, say
+from xr_sof.cli.one_file import FILE_OPTIONS, inspect_file, is_one_file
 from xr_sof.errors import OptionError
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def catalog(folder: Path, output: Path | None) -> None:
 
 
 @click.command(cls=Command)
-@click.argument("catalog")
+@click.argument("catalog", metavar="CATALOG_OR_FILE")
 @click.option(
     "-e",
     "--experiment",
@@ -43,7 +44,8 @@ def catalog(folder: Path, output: Path | None) -> None:
     "--column",
     multiple=True,
     metavar="FACET=COLUMN",
-    help="The catalog's name for a column, as source_id=gcm. Repeat for several.",
+    help="The catalog's name for a column, as source_id=gcm; repeat for several. Of a text file, "
+    "the column to read.",
 )
 @click.option("--exclude", multiple=True, help="A model or run to leave out.")
 @click.option("--period", type=(int, int), help="Judge the runs by these years.")
@@ -54,8 +56,20 @@ def catalog(folder: Path, output: Path | None) -> None:
     "--select", multiple=True, metavar="COORDINATE=VALUE", help="One level, as plev=50000."
 )
 @click.option("--runs", is_flag=True, help="List every run as well.")
+@click.option("--units", help="Of a file, in place of what it says.")
+@click.option("--months", metavar="12,1,2", help="What a file's one value a year stands for.")
+@click.option("--statistic", help="Of a file: mean, sum, maximum or minimum.")
+@click.option("--group", help="The netCDF group of a file.")
 def inspect(catalog: str, **given: Any) -> None:
-    """Show the experiments and runs of CATALOG, reading only coordinates."""
+    """Show the experiments and runs of a catalog, or how one file of data is understood."""
+    if is_one_file(catalog, given):
+        return inspect_file(catalog, given | {"select": _levels(given["select"])})
+    if asked := [key for key in FILE_OPTIONS if given[key] is not None]:
+        raise OptionError(f"--{asked[0]} is for one file of data, not a catalog. Leave it out.")
+    return _inspect_catalog(catalog, given)
+
+
+def _inspect_catalog(catalog: str, given: dict[str, Any]) -> None:
     from dask.utils import format_bytes
 
     from xr_sof.io.catalogs.columns import usual_facets

@@ -52,6 +52,8 @@ def open_file(file: Path, column: str | None, group: str | None, given: Correcti
 
 
 def _unpacked(file: Path, start: bytes) -> bytes:
+    if start.startswith(_ZIP) and not zipfile.is_zipfile(file):
+        raise DataError(f"{file} is not a text file, nor a whole zip file. Fetch or save it again.")
     if start.startswith(_ZIP):
         with zipfile.ZipFile(file) as archive:
             names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]

@@ -236,7 +236,9 @@ def draw_intervals(
 def _ranked(table: pd.DataFrame, x: str) -> tuple[pd.DataFrame, str]:
     """The bounded fits in the order of the first forcing, and the label of x that says so."""
     first, count = table["forcing"].iloc[0], table[x].nunique()
-    own = table[(table["forcing"] == first) & np.isfinite(table["upper"])].sort_values("value")
+    own = table[
+        (table["forcing"] == first) & ~np.isinf(table["upper"]) & table["value"].notna()
+    ].sort_values("value")
     rank = {place: index for index, place in enumerate(dict.fromkeys(own[x]))}
     if not rank:
         raise DataError(f"None of these {count} fits is bounded. Fit fewer forcings.")

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from xr_sof.arrays import Array
 from xr_sof.errors import DataError, listing
 from xr_sof.reduce.regions import PAPER_REGIONS
 from xr_sof.result.tidy import by_names, positions
@@ -35,15 +36,15 @@ def feature_shapes(ds: xr.Dataset, table: pd.DataFrame) -> list[shapely.Geometry
     if "box" in by_names(ds) and "region" in table:
         return _boxes(ds, table, lat, lon)
     lon = np.where(lon > 180, lon - 360, lon) if np.ptp(lon) > 180 else lon
-    steps = [np.diff(np.unique(values)) for values in (lat, lon)]
-    if set(names) <= set(ds.dims) and all(map(len, steps)):
-        height, width = (step.min() / 2 for step in steps)
+    sizes = json.loads(ds.attrs["cell_size"])
+    if set(names) <= set(sizes):
+        height, width = (sizes[name] / 2 for name in names)
         return list(shapely.box(lon - width, lat - height, lon + width, lat + height))
     radius = max(np.ptp(lat), np.ptp(lon), 5) / 70
     return list(shapely.buffer(shapely.points(lon, lat), radius))
 
 
-def _boxes(ds: xr.Dataset, table: pd.DataFrame, lat: np.ndarray, lon: np.ndarray) -> list:
+def _boxes(ds: xr.Dataset, table: pd.DataFrame, lat: Array, lon: Array) -> list:
     """They start at the region's south-west corner, and end at its outline."""
     outline, size = region_shapes(ds, table)[0], json.loads(ds.attrs["reduction"])["box"]
     if size == "mean":

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -15,7 +18,7 @@ from xr_sof.reduce.signals import Signal, terms_of
 
 _INHERITED = (
     *("reduction", "variable", "long_name", "source", "dropped_period", "features"),
-    *("region_outlines", "region_cover", "features_left_out", "meanings", SYNTHETIC_KEY),
+    *("region_outlines", "features_left_out", "meanings", SYNTHETIC_KEY),
 )
 # A result needs these names itself, so features that have them get others.
 _TAKEN = ("region", "method", "estimator", "model", "mode", "target", "other_forcing")
@@ -102,18 +105,29 @@ def description(outline: Outline) -> dict[str, object]:
         "variable_units": str(obs.attrs.get("units", "")),
         "control_kind": control_kind(outline),
         "joint_features": to_json(joint),
-        "boxes_kept": to_json(_boxes_kept(outline)),
+        "boxes_kept": to_json(boxes_kept(outline)),
+        "cell_size": attrs.get("cell_size") or cell_size(outline.ds.variables),
         "by": to_json(box_labels(outline)[0]),
     }
 
 
-def _boxes_kept(outline: Outline) -> dict[str, list[int]]:
+def cell_size(coords: Mapping[Any, xr.Variable]) -> str:
+    """Of features on a grid of latitude and longitude. A selection would no longer show it."""
+    sizes: dict[str, float] = {}
+    for name in ("lat", "lon", "latitude", "longitude"):
+        if name in coords and coords[name].dims == (name,) and coords[name].dtype.kind in "iuf":
+            steps = np.diff(np.unique(coords[name].values))
+            sizes |= {name: steps.min()} if len(steps) else {}
+    return to_json(sizes)
+
+
+def boxes_kept(outline: Outline) -> dict[str, list[int]]:
     """For regions that were cut to some of their boxes: how many are left, and of how many."""
     counts, variables = outline.json("box_counts"), outline.ds.variables
     is_named = "region" in variables or len(counts) == 1
     if not (counts and is_named and {"lat", "lon"} <= set(variables)):
         return {}
-    is_box = (variables["lat"] + variables["lon"]).notnull()
+    is_box = (variables["lat"] + variables["lon"]).notnull().astype(int)
     names = outline.labels("region") if "region" in variables else list(counts)
     kept = is_box.sum([dim for dim in is_box.dims if dim != "region"]).values
     pairs = zip(names, np.broadcast_to(kept, len(names)).tolist(), strict=True)

@@ -65,6 +65,7 @@ class Case:
     annual: Fields  # (..., step): area means of single years; NaN where they are not known
     annual_steps: list[str]
     n_runs: Array
+    region_cover: float  # the share of the region that every forced run's grid reaches
     runs: RunWeights
     blocks: Blocks
 

@@ -8,14 +8,13 @@ import numpy as np
 
 from xr_sof.arrays import Array, agree, tolerance
 from xr_sof.errors import listing
-from xr_sof.problem.case import Blocks, Case, Fields, area_mean
+from xr_sof.problem.case import Case, Fields, area_mean
 from xr_sof.problem.run_weights import weighted_sums
-from xr_sof.reduce.signals import Signal, contrasts
+from xr_sof.reduce.signals import Signal, contrast_name, contrasts
+from xr_sof.reduce.steps import REGION, parse_steps
 
 
-def with_checked_sums(
-    case: Case, signals: dict[str, Signal], control_is_members: bool, notes: list[str]
-) -> Case:
+def with_checked_sums(case: Case, signals: dict[str, Signal], notes: list[str]) -> Case:
     """If runs were taken away, the sums are formed again. If values were edited, they stand."""
     runs, means = case.runs, case.means
     if not len(means.members) or not (runs.used.any() or signals):
@@ -41,15 +40,14 @@ def with_checked_sums(
     ]
     case = case.reweighted(np.array(weights))
     case = replace(case, runs=replace(case.runs, give_alpha=case.runs.used))
-    contrasts_too = ", the control's contrasts" if control_is_members else ""
     note = (
-        "The problem's runs are no longer those of its `fingerprint`, so the fingerprints"
-        f"{contrasts_too} and n_runs are formed again from the runs that it now has."
+        "The problem's runs are no longer those of its `fingerprint`, so that and `n_runs` are "
+        "formed again from the runs that it now has. Any edit of those two is lost."
     )
     if (alone := runs.used & ~case.runs.used).any():
         note += f" That leaves out {listing(runs.name[alone])}, whose model lacks another term."
     notes.append(note)
-    return _with_new_contrasts(case) if control_is_members else case
+    return case
 
 
 def _lacks_runs(case: Case, signals: dict[str, Signal]) -> bool:
@@ -67,25 +65,38 @@ def _lacks_runs(case: Case, signals: dict[str, Signal]) -> bool:
     )
 
 
-def _with_new_contrasts(case: Case) -> Case:
-    runs = case.runs
-    kept = set(case.blocks.model[case.blocks.used].tolist())
-    rows, names, models = [np.empty((0, len(runs.name)))], [], []
-    for ensemble, model in dict.fromkeys(
-        zip(runs.ensemble.tolist(), runs.model.tolist(), strict=True)
-    ):
-        if model in kept or not model:
-            own = runs.is_sound & (runs.ensemble == ensemble) & (runs.model == model)
-            rows.append(contrasts(np.eye(len(own))[own], runs.size[own]))
-            names += [f"{model} {ensemble} contrast {k + 1}".strip() for k in range(len(rows[-1]))]
-            models += [model] * len(rows[-1])
-    weights = np.vstack(rows)
-    means, annual = (
-        own._replace(control=weighted_sums(weights, own.members))
-        for own in (case.means, case.annual)
+def with_checked_contrasts(case: Case, notes: list[str]) -> Case:
+    """Where a model has more contrasts than its runs now allow, they are formed again."""
+    runs, blocks = case.runs, case.blocks
+    of_runs = np.array([*map(contrast_name, runs.model, runs.ensemble)])
+    of_blocks = np.array([name.rpartition(" ")[0] for name in blocks.run.tolist()])
+    means, annual, used = case.means.control.copy(), case.annual.control.copy(), blocks.used.copy()
+    for name in dict.fromkeys(of_blocks[blocks.used].tolist()):
+        own, slots = (
+            runs.is_sound & (of_runs == name),
+            np.flatnonzero(blocks.used & (of_blocks == name)),
+        )
+        if name.endswith(contrast_name("", "")) and len(slots) >= own.sum():
+            weights = contrasts(np.eye(len(own))[own], runs.size[own])
+            kept = slots[: len(weights)]
+            means[kept] = weighted_sums(weights, case.means.members)
+            annual[kept] = weighted_sums(weights, case.annual.members)
+            used[slots[len(weights) :]] = False
+    if (used == blocks.used).all():
+        return case
+    notes.append("The control's contrasts are formed again from the runs that the problem now has.")
+    return replace(
+        case,
+        means=case.means._replace(control=means),
+        annual=case.annual._replace(control=annual),
+        blocks=blocks._replace(used=used),
     )
-    blocks = Blocks(np.array(names, str), np.array(models, str), np.ones(len(names), bool))
-    return replace(case, means=means, annual=annual, blocks=blocks)
+
+
+def without_the_whole_region(case: Case) -> Case:
+    """Its stored series are not those of the boxes that were selected."""
+    is_unmasked = parse_steps(case.annual_steps)[0] == REGION
+    return replace(case, annual=case.annual.map(lambda own: np.where(is_unmasked, np.nan, own)))
 
 
 def with_checked_series(case: Case, series: Fields, notes: list[str]) -> Case:

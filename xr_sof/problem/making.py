@@ -15,6 +15,7 @@ from xr_sof.cf.units import of_anomalies
 from xr_sof.errors import known_keywords
 from xr_sof.formats import stamp, to_json
 from xr_sof.io.cache import Cache
+from xr_sof.problem.about import cell_size
 from xr_sof.problem.loading import announce
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import DIMS, Layout
@@ -139,6 +140,15 @@ def make_problem(
         if name in arrays
     }
     coords = _coordinates(plan, layout) | {FINDINGS: ("record", arrays[FINDINGS])}
+    for name in ("obs", "fingerprint", "dropped_obs", "dropped_fingerprint"):
+        about = {"long_name": f"a copy of {name}, which shows whether that was edited"}
+        variables[f"reduced_{name}"] = xr.Variable(
+            variables[name].dims, variables[name].data.copy(), about
+        )
+    if plan.region_cover:
+        cover = xr.Variable("region", plan.region_cover, {"long_name": "share that the runs reach"})
+        cover = cover.set_dims({"region": cover.size, "record": 1})
+        variables["region_cover"] = cover.chunk() if plan.is_lazy else cover
     seal = seals(attrs_of_problem, {"record": 1}, (SUBJECT,))[SUBJECT]
     variables[SUBJECT] = seal.chunk() if plan.is_lazy else seal
     problem = xr.Dataset(variables, coords, attrs_of_problem)
@@ -228,7 +238,7 @@ def _attributes(plan: Plan) -> dict[str, object]:
         "box_counts": to_json(dict(zip(outlines, plan.boxes.counts, strict=False))),
         "reduction": to_json(options),
         "region_outlines": to_json(outlines),
-        "region_cover": to_json(plan.region_cover),
+        "cell_size": cell_size(plan.obs.features.coords if plan.obs.features else {}),
         "features_left_out": to_json(plan.features_left_out),
         "runs_left_out": to_json(plan.left_out),
         "warnings": to_json(plan.warnings),

@@ -201,6 +201,7 @@ def _with_lone_labels_as_dims(problem: xr.Dataset) -> xr.Dataset:
     for dim in ("forcing", "period"):
         if dim in problem.coords and not problem.variables[dim].ndim:
             names = [name for name, dims in DIMS.items() if dim in dims and name in problem]
+            names += [f"reduced_{name}" for name in names if f"reduced_{name}" in problem]
             restored = {name: problem[name].expand_dims(dim) for name in names}
             problem = problem.drop_vars([dim, *restored]).assign(restored)
     return problem

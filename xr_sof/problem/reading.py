@@ -18,12 +18,13 @@ from xr_sof.errors import DataError, listing
 from xr_sof.problem import copies, run_record
 from xr_sof.problem.about import (
     box_labels,
+    boxes_kept,
     description,
     experiments,
     feature_coordinates,
     recorded_signals,
 )
-from xr_sof.problem.baseline import with_dropped_mean
+from xr_sof.problem.baseline import Dropped, with_dropped_mean
 from xr_sof.problem.case import Blocks, Case, Fields
 from xr_sof.problem.labels import Labels
 from xr_sof.problem.outline import Outline, Part
@@ -141,6 +142,9 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
         annual=_series(part, means, runs, steps, annual_steps),
         annual_steps=annual_steps,
         n_runs=part.get("n_runs", "forcing"),
+        region_cover=float(part.get("region_cover", "record").min())
+        if part.has("region_cover")
+        else 1.0,
         runs=runs,
         blocks=Blocks(part.text("block_run", "block"), part.text("source_id", "block"), is_used),
     )
@@ -148,19 +152,27 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
         case = copies.with_checked_series(case, series, doubts)
     if dropped is not None and case.span[0] <= dropped <= case.span[1]:
         reduction = outline.json("reduction")
-        case = with_dropped_mean(
-            case,
+        stored = Dropped(
             row=years.tolist().index(dropped),
-            stored=_dropped_fields(part, means),
+            values=_dropped_fields(part, means),
             area=part.boxes("dropped_area"),
             series=series,
-            obs_sum=part.boxes("baseline_sum") if part.has("baseline_sum") else np.array(np.nan),
+            as_reduced=_as_reduced(part, n_means),
             baseline=reduction.get("baseline", (0, 0)),
             obs_is_anomaly=reduction.get("obs_is_anomaly", False),
-            notes=doubts,
         )
-    is_members = run_record.control_kind(outline) == MEMBERS
-    case = copies.with_checked_sums(case, recorded_signals(outline), is_members, doubts)
+        case = with_dropped_mean(case, stored, doubts)
+    signals = recorded_signals(outline) if part.has("run_weight") else {}
+    case = copies.with_checked_sums(case, signals, doubts)
+    has_every_run = len(outline.json("inputs")) <= 1 + runs.is_sound.sum() + len(means.realizations)
+    if run_record.control_kind(outline) == MEMBERS and len(means.members) and not has_every_run:
+        case = copies.with_checked_contrasts(case, doubts)
+    if (
+        "region" in outline.case_names
+        and part.has("region")
+        and str(part.get("region")) in boxes_kept(outline)
+    ):
+        case = copies.without_the_whole_region(case)
     if part.has("block_status"):
         doubts += copies.repeats(case)
     return case
@@ -227,6 +239,19 @@ def _dropped_fields(part: Part, means: Fields) -> Fields:
         unknown = np.full(values[..., 0, :].shape, np.nan)
         found.append(part.boxes(name, *lead) if part.has(name) and unknown.size else unknown)
     return Fields(*found)
+
+
+def _as_reduced(part: Part, n_means: int) -> list[tuple[Array, Array]]:
+    """Formats 1 and 2 have no such copies."""
+    if not part.has(*(f"reduced_{name}" for names in _STORED[:2] for name in names[1:3])):
+        return []
+    return [
+        (
+            _padded(_by_mean(part, f"reduced_{name}", *lead), n_means),
+            part.boxes(f"reduced_{dropped}", *lead),
+        )
+        for lead, name, dropped, _ in _STORED[:2]
+    ]
 
 
 def _series(

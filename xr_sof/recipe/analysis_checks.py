@@ -73,6 +73,13 @@ def check_analysis(
         return  # reported at the preprocessor
     dims = reduction.feature_dims or ("box",)
     for name, fit in settings.fits.items():
+        if fit.by and settings.attributable and settings.attributable.area == "region":
+            faults.append(
+                (
+                    (*here, "fits", name, "by"),
+                    "Its changes cannot have `area: region`. Remove one of the two.",
+                )
+            )
         for dim in set(fit.by or ()) - set(dims):
             faults.append(
                 ((*here, "fits", name, "by"), unknown("dimension of features", dim, dims))

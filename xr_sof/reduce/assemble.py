@@ -201,7 +201,6 @@ def _lay_out(
         for name, values in arrays.items():
             out[f"dropped_{name}"][:, window] = by_region(values[..., kept.argmin(), :])
         out["dropped_control"][:, own] = by_region(control[:, kept.argmin()])
-        out["baseline_sum"][:, window] = by_region(means.baseline_sum)
     out["run_status"][window], out["block_status"][window] = members.status, blocks.status
     out["run_weight"][window], out["n_runs"][window] = weights, effective_runs(weights, runs.size)
 

@@ -14,7 +14,7 @@ from xr_sof.cf.left_out import Fault
 from xr_sof.reduce.findings import FINDINGS, room_for
 from xr_sof.reduce.plan import Plan, Use
 from xr_sof.reduce.regions import Boxes
-from xr_sof.reduce.signals import Signal
+from xr_sof.reduce.signals import Signal, contrast_name
 from xr_sof.reduce.steps import STEP
 
 # Every array has all its dimensions here; those that were not asked for are dropped afterwards.
@@ -30,7 +30,6 @@ DIMS = {
     "dropped_member": ("region", "window", "run", "box"),
     "dropped_control": ("region", "block", "box"),
     "dropped_realization": ("region", "window", "realization", "box"),
-    "baseline_sum": ("region", "window", "box"),
     "obs_realization": ("region", "window", "realization", "period", "box"),
     "obs_series": ("region", "window", STEP),
     "member_series": ("region", "window", "run", STEP),
@@ -134,7 +133,7 @@ def _contrasts(forced: list[Use], window: int) -> list[Row]:
     for (ensemble, model), n_runs in counts.items():
         for number in range(1, n_runs):
             rows.append(
-                (f"{model} {ensemble} contrast {number}".strip(), model, ensemble, 1.0, window, 1.0)
+                (f"{contrast_name(model, ensemble)} {number}", model, ensemble, 1.0, window, 1.0)
             )
     return rows
 

@@ -71,13 +71,6 @@ class Means:
         if options.obs_is_anomaly:
             self._check_centred(obs[window.baseline], seen[window.baseline], options)
 
-    @property
-    def baseline_sum(self) -> Array:
-        """Of the observed means, by box; the baseline must lie in the period. It shows edits."""
-        window = self._window
-        ends = np.array([window.baseline.start, window.baseline.stop]) - window.period.start
-        return np.nansum(self.obs[slice(*ends // window.years_per_mean)], axis=0)
-
     def split(self, flat: Array) -> tuple[Array, Array]:
         """(..., mean, box) and (..., region, step)."""
         lead, n = flat.shape[:-1], self.area.size

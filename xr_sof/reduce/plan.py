@@ -55,7 +55,7 @@ class Plan:
     regions_listed: bool = False
     target: Grid | None = None
     margin: Margin | None = None
-    region_cover: dict[str, float] = field(default_factory=dict)  # where runs reach only a part
+    region_cover: list[float] = field(default_factory=list)  # the share that forced runs reach
     features_left_out: dict[str, list[str]] = field(default_factory=dict)
     boxes: Boxes = field(default_factory=lambda: Boxes.of_series(np.ones(1)))
     forced: list[Use] = field(default_factory=list)

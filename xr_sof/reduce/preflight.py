@@ -27,7 +27,6 @@ from xr_sof.reduce.signals import make_signals
 from xr_sof.reduce.windows import Window
 
 MAX_BLOCK_VALUES = 200_000_000
-LEAST_COVER = 0.95  # of a region, below which a grid does not stand for it
 OBSERVATIONS = "the observations"
 
 
@@ -182,12 +181,10 @@ def _join(plan: Plan, members: dict[str, Members], realizations: list[Run]) -> l
 def _measure_cover(plan: Plan) -> None:
     if plan.obs.grid is None:
         return
-    grids = {use.run.grid for use in plan.forced + plan.control if use.run.grid is not None}
+    grids = {use.run.grid for use in plan.forced if use.run.grid is not None}
     areas = plan.boxes.in_region() @ plan.boxes.areas
     shares = np.min([shares_covered(grid, plan.obs.grid, areas, plan.margin) for grid in grids], 0)
-    for region, share in zip(plan.regions, shares.tolist(), strict=True):
-        if share < LEAST_COVER:
-            plan.region_cover[region.name] = share
+    plan.region_cover = shares.tolist()
 
 
 def _find_space(plan: Plan) -> None:

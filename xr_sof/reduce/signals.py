@@ -88,6 +88,11 @@ def effective_runs(weights: Array, sizes: Array) -> Array:
     return 1 / (weights**2 / sizes).sum(-1)
 
 
+def contrast_name(model: str, ensemble: str) -> str:
+    """That of the blocks from one model's runs of one ensemble, before their numbers."""
+    return f"{model} {ensemble} contrast".strip()
+
+
 def contrasts(runs: Array, sizes: Array) -> Array:
     """Helmert's n - 1 orthonormal contrasts of one model's n runs: noise without the response."""
     counts = sizes.cumsum()[:-1, None]

@@ -114,9 +114,7 @@ def _data(problem: xr.Dataset, result: xr.Dataset) -> list[str]:
                 sentences.append(f"Of these, {name} rests on {runs_text(own)} with every term.")
     if is_split(result):
         each = words.joined([name.removeprefix("feature_") for name in by_names(result)])
-        sentences.append(
-            f"Each {each} was fitted separately, with its own weights and multipliers."
-        )
+        sentences.append(f"Each {each} was fitted separately.")
     if "years_per_mean" in reduction:
         size = reduction["years_per_mean"]
         sentences.append(

@@ -81,7 +81,12 @@ def read_fits(result: xr.Dataset) -> Fits:
             dropped = _by_fit(result, f"dropped_{name}_mean", labels, *lead)
             columns[f"{name}_series"] = np.concatenate([means[name], dropped[..., None]], axis=-1)
 
-    shared = Fit(forcings=forcings, steps=steps, years_per_mean=int(result.attrs["years_per_mean"]))
+    shared = Fit(
+        forcings=forcings,
+        steps=steps,
+        years_per_mean=int(result.attrs["years_per_mean"]),
+        redundant_year=result.attrs.get("dropped_period"),
+    )
     fits, doubts = [], []
     for row, where in enumerate(labels.where()):
         fit = _whole_fit(shared, {name: column[row] for name, column in columns.items()}, result)

@@ -46,6 +46,7 @@ class Fit:
     years_per_mean: int
     models: list[str] = field(default_factory=list)  # those of `model_series`
     warnings: tuple[str, ...] = ()  # they are stored with those of the other fits
+    redundant_year: int | None = None  # the last of the baseline's mean that is not fitted
     cut_to: Years | None = None  # the years that were selected from a result
 
     beta: Array = _stored("scaling factor", "forcing")
@@ -86,6 +87,7 @@ class Fit:
     # What attributable change is made from, so that it needs no problem.
     first_year: int = _number("first year of the period", 0)
     last_year: int = _number("last year of the period", 0)
+    region_cover: float = _number("share of the region that the runs' grids reach", 1.0)
     error_covariance: Array = _optional("covariance of the fingerprints' errors, D", *PAIRS)
     noise_beta: Array = _optional(
         "what the block would add to the scaling factor", "block", "forcing"

@@ -27,6 +27,7 @@ def unmade_fit(case: Case) -> Fit:
         years_per_mean=case.years_per_mean,
         first_year=case.span[0],
         last_year=case.span[1],
+        region_cover=case.region_cover,
     )
 
 

@@ -19,6 +19,7 @@ from xr_sof.result.tidy import (
     labels_of,
     tidy,
 )
+from xr_sof.seals import RECORD
 
 NOT_FITTED = "not fitted"
 TESTS = {
@@ -64,14 +65,20 @@ def _warnings(result: xr.Dataset) -> list[str]:
     by_fit = json.loads(result.attrs.get("warnings_by_fit", "[]"))
     names = [name for name in label_names(result) if by_fit and name in by_fit[0][0]]
     notes: dict[tuple[str, ...], list[str]] = {}
-    for row, own in by_fit:
+    for row, own, _ in by_fit:
         notes.setdefault(tuple(row[name] for name in names), []).extend(own)
+    codes = np.ravel(result[RECORD].values) if RECORD in result else np.empty(0)
+    are_others = not set(codes[~np.isnan(codes)].tolist()) <= {code for *_, code in by_fit}
     keys = [tuple(str(where[name]) for name in names) for where in labels.where()]
-    if joined_dims(result) or (by_fit and not set(keys) <= set(notes)):
+    if are_others or joined_dims(result) or (by_fit and not set(keys) <= set(notes)):
+        is_capped = "multiplier_capped" in result and bool(
+            result["multiplier_capped"].fillna(0).any()
+        )
         return [
             *saved,
             "These fits were joined or relabelled. xr.concat keeps only the first one's warnings "
-            "and record of runs, so read the others' own summaries too.",
+            "and record of runs, so those may not be these fits': read their own summaries.",
+            *(["A multiplier reached its bound: do not trust its interval."] if is_capped else []),
         ]
     of_fits = tuple(note for own in notes.values() for note in own)
     general = [text for text in saved if not text.endswith(of_fits)]

@@ -14,7 +14,7 @@ from xr_sof.problem.labels import CASE_DIMS, Labels, placed
 from xr_sof.problem.reading import Problem
 from xr_sof.reduce.steps import MEAN, STEP, step_labels
 from xr_sof.result.record import FEATURES, STORED, Fit
-from xr_sof.seals import seals
+from xr_sof.seals import RECORD, checksum, seals
 
 # These keep the dimension `method` only where the methods differ in them.
 _OF_THE_CASE = (
@@ -96,19 +96,21 @@ def write_fits(fits: list[Fit], problem: Problem, labels: Labels, attrs: dict) -
         coords |= {STEP: np.array(steps), "block": np.arange(sizes["block"])}
         variables |= _time_means(variables, steps, problem, labels)
     else:
-        for name in ("first_year", "last_year", "n_models", "n_realizations"):
+        for name in ("first_year", "last_year", "n_models", "n_realizations", "region_cover"):
             del variables[name]
-    return labelled(variables, labels, coords, attrs | _warnings(fits, problem, labels))
-
-
-def _warnings(fits: list[Fit], problem: Problem, labels: Labels) -> dict[str, str]:
-    """Those of single fits are also kept with their labels, so that they follow a selection."""
+    general = [*problem.warnings, *problem.overlaps, *problem.doubts]
     names = [name for name in labels.coords if name in (*CASE_DIMS, *problem.by)]
-    rows = [{name: str(where[name]) for name in names} for where in labels.where()]
-    by_fit = [[row, fit.warnings] for row, fit in zip(rows, fits, strict=True)]
-    messages = [*problem.warnings, *problem.overlaps, *problem.doubts]
-    messages += placed([fit.warnings for fit in fits], labels.places())
-    return {"warnings": to_json(messages), "warnings_by_fit": to_json(by_fit)}
+    # Each fit's own warnings follow it through a selection, and its code shows that they are its.
+    by_fit: list[list] = []
+    for fit, where in zip(fits, labels.where(), strict=True):
+        code = checksum([general, fit.warnings, attrs["models_used"], attrs["control_kind"]])
+        by_fit.append([{name: str(where[name]) for name in names}, fit.warnings, code])
+    variables[RECORD] = labels.variable(
+        [code for *_, code in by_fit], long_name="checksum of the fit's record"
+    )
+    messages = general + placed([fit.warnings for fit in fits], labels.places())
+    attrs = attrs | {"warnings": to_json(messages), "warnings_by_fit": to_json(by_fit)}
+    return labelled(variables, labels, coords, attrs)
 
 
 def _stacked(

@@ -23,7 +23,7 @@ SHOWN = 3  # values at each end
 def describe_file(ds: xr.Dataset, label: str, variable: str | None) -> tuple[list[str], list[str]]:
     """The lines of the tables, and notes for below them."""
     time_dim = find_time(ds, label)[1]
-    variable = pick_variable(ds, time_dim, variable, label, "--variable")
+    variable = pick_variable(ds, time_dim, variable, label)
     others = [
         str(d) for d, n in ds[variable].sizes.items() if d not in (time_dim, *MEMBER_DIMS) and n > 1
     ]

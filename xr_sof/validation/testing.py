@@ -13,7 +13,7 @@ from xr_sof.attribution.years import Span, Targets
 from xr_sof.core.options import Multipliers, is_count, options_by_method
 from xr_sof.errors import OptionError, known_keywords, unknown, warn
 from xr_sof.formats import to_json
-from xr_sof.problem.labels import Labels
+from xr_sof.problem.labels import Labels, placed
 from xr_sof.problem.loading import load
 from xr_sof.problem.outline import outline_of
 from xr_sof.problem.reading import read_problem
@@ -107,11 +107,13 @@ def validate(
         )
     outline = outline_of(problem, forcings=forcings, region=region, period=period)
     record = read_problem(load(outline, methods[0], progress))
-    for message in record.doubts:
+    of_cover = [question.cover_warnings(case.region_cover) for case in record.cases]
+    doubts = record.doubts + placed(of_cover, record.labels.places())
+    for message in doubts:
         warn(message)
     labels = Labels.of("method", [own.method for own in methods], methods_listed) * record.labels
     attrs = attributes("validation", record, methods) | {"test": test, "seed": seed}
-    attrs |= {"repeats": repeats, "warnings": to_json(record.warnings + record.doubts)}
+    attrs |= {"repeats": repeats, "warnings": to_json(record.warnings + doubts)}
     spans, units = [case.span for case in record.cases], {}
     if test == "noise":
         by_case, models = held_out_noise(record, methods, seed, repeats, progress)

@@ -68,12 +68,13 @@ def _units(name: str, titles: str) -> Scaled:
     if (named := _named(name)) is not None:
         return named
     if line and _is_unit((found := _scaled(line[1])).units):
-        return found
+        return found if found.scale != 1 else _named(line[1]) or found
     brackets = {_scaled(text) for text in re.findall(r"[(\[]([^()\[\]\n]{1,40})[)\]]", titles)}
     brackets = {found for found in brackets if _is_of_a_kind(found.units)}
     named = _named(line[1]) if line else None
     if named is None and len(brackets) == 1 and not line:
-        return brackets.pop()
+        found = brackets.pop()
+        return found if found.scale != 1 else _named(found.units) or found
     # Units that are stated but not understood are kept, so that the runs' never replace them.
     return named or _named(titles) or Scaled(line[1].strip() if line else "")
 
