@@ -1,46 +1,24 @@
-"""Units, through UDUNITS. A kilogram of water on a square metre is a millimetre."""
+"""Converting between units. A kilogram of water on a square metre is a millimetre."""
 
 from __future__ import annotations
 
 import re
 from functools import lru_cache
 
-import cf_units
-
+from xr_sof.cf.unit_algebra import Unit
+from xr_sof.cf.unit_grammar import parse
+from xr_sof.cf.unit_idioms import in_cf_grammar
+from xr_sof.cf.unit_lookup import DAYS_PER_YEAR
 from xr_sof.errors import DataError
 
-DAYS_PER_MONTH = 365.242198781 / 12  # UDUNITS' month
-WATER_DENSITY = "1000 kg m-3"
-
-# What climate files write, where UDUNITS would refuse it or read coulombs, barns or ares.
-_IDIOMS = {
-    r"^(deg(rees?)?|[°º])?[ _.]*(c|celsius|centigrade)$": "degC",
-    r"^(deg(rees?)?|[°º])?[ _.]*(k|kelvins?)$": "K",
-    r"^((deg(rees?)?|[°º])[ _.]*f|(deg(rees?)?[ _.]*)?fahrenheit)$": "degF",
-    r"^kg ?/ ?m\^?2 ?s$": "kg m-2 s-1",
-    r"^(mb|mbar|millibars?)$": "hPa",
-    r"^hpa$": "hPa",
-    r"^pa$": "Pa",
-    r" of water( equivalent)?": "",
-    r"\b(mon|mo|mth)\b": "month",
-    r"(?<=/)(a|y)$|\b(a|y)(?=\^?-1)": "year",
-    r"\b(mm|kg|s|m|d|h)(?=(m-2|s-1|day-1|d-1|hr?-1))|(?<=-2)(?=[a-z])": r"\g<0> ",
-}
+DAYS_PER_MONTH = DAYS_PER_YEAR / 12
+WATER_DENSITY = Unit(1000, {"kilogram": 1, "meter": -3})
 
 
 @lru_cache(maxsize=256)
-def _parsed(units: str) -> cf_units.Unit | None:
-    text = units.strip()
-    for pattern, meaning in _IDIOMS.items():
-        text = re.sub(pattern, meaning, text, flags=re.IGNORECASE)
-    for spelling in (text, text.lower().replace("_", " ")):
-        try:
-            with cf_units.suppress_errors():
-                unit = cf_units.Unit(spelling)
-        except ValueError:
-            continue
-        return unit if unit.is_udunits() and not unit.is_time_reference() else None
-    return None
+def _parsed(units: str) -> Unit | None:
+    text = in_cf_grammar(units)
+    return parse(text) or parse(text.lower().replace("_", " "))
 
 
 def is_unit(text: str) -> bool:
@@ -52,13 +30,11 @@ def _linear_map(units: str, wanted: str) -> tuple[float, float] | None:
     have, want = _parsed(units), _parsed(wanted)
     if have is None or want is None:
         return None
-    with cf_units.suppress_errors():
-        density = cf_units.Unit(WATER_DENSITY)
-        for form in (have, have / density, have * density):
-            # UDUNITS also converts a unit to its reciprocal, which is no change of scale.
-            if form.is_convertible(want) and (form / want).is_dimensionless():
-                offset = float(form.convert(0.0, want))
-                return float((form / want).convert(1.0, "1")), offset
+    for form in (have, have * WATER_DENSITY**-1, have * WATER_DENSITY):
+        if form.measures_the_same_as(want):
+            # Rounded, so that two spellings of one unit give exactly 1.
+            scale = float(f"{form.scale / want.scale:.15g}")
+            return scale, (form.zero - want.zero) / want.scale
     return None
 
 
@@ -87,8 +63,8 @@ def of_anomalies(units: str) -> str:
 
 
 def is_per_month(units: str) -> bool:
-    unit = _parsed(units)
-    return unit is not None and bool(re.search(r"(/|per)\s*month|month[*^]*-1", str(unit), re.I))
+    text = in_cf_grammar(units).lower().replace("_", " ")
+    return is_unit(units) and bool(re.search(r"(/|per)\s*month|month[*^]*-1", text))
 
 
 def quantity(units: str) -> str:
