@@ -69,8 +69,8 @@ def test_one_month_a_year():
 @pytest.mark.parametrize(
     ("run", "obs", "message"),
     [
-        (RUN.groupby("time.year").mean(), OBS, "F is annual"),
-        (RUN, winters(OBS, bounds=True), "observations holds means of December-February"),
+        (RUN.groupby("time.year").mean(), OBS, "in F the values are annual"),
+        (RUN, winters(OBS, bounds=True), "the values are means of December-February"),
         (RUN, OBS[8::12], "stamped in September"),
     ],
 )

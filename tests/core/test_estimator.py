@@ -82,6 +82,7 @@ def test_weak_or_collinear_fingerprints_give_unbounded_intervals(options, factor
     assert np.isfinite(fit.beta).all() and not fit.detected.any() and not fit.consistent.any()
 
 
+@pytest.mark.filterwarnings("ignore:The residual varies")
 def test_a_residual_that_is_too_small_caps_the_multiplier():
     given = arrays()
     with pytest.warns(xr_sof.SofWarning, match="reached its bound"):

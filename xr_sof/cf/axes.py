@@ -26,12 +26,16 @@ class Axis:
 
     def __init__(self, ds: xr.Dataset, name: Hashable, space: list[Hashable]) -> None:
         self._ds, self.name = ds, str(name)
+        self.with_bounds = [self.name]  # the coordinates whose bounds will do
         self.dims = tuple(dim for dim in space if dim in ds.variables[name].dims)
         self.values = load_coordinate(ds.variables[name], self.dims).astype(float)
 
     def bounds(self) -> Array | None:
-        edges = load_bounds(self._ds, self.name, self.dims)
-        return None if edges is None else edges.astype(float)
+        for name in self.with_bounds:
+            edges = load_bounds(self._ds, name, self.dims)
+            if edges is not None and (name == self.name or edges.shape[-1] == 2):
+                return edges.astype(float)
+        return None
 
     def spread_over(self, other: Axis) -> Array:
         sizes = dict(zip(other.dims, other.values.shape, strict=True))
@@ -92,6 +96,8 @@ def find_axes(ds: xr.Dataset, variable: str, time_dim: Hashable) -> tuple[Axis |
         if simple and len(chosen[-1].dims) > 1:
             nominal.append(Axis(ds, simple[0], space))
     if len(nominal) == 2 and all(map(_agree, nominal, chosen)):
+        for own, true in zip(nominal, chosen, strict=True):
+            own.with_bounds.append(true.name)  # xMIP moves them there
         chosen = nominal  # rows and columns give exact overlaps
     return chosen[0], chosen[1]
 

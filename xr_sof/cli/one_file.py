@@ -48,7 +48,8 @@ def inspect_file(name: str, given: dict[str, Any]) -> None:
             f"--{asked[0].replace('_', '-')} is for a catalog, but {name} has no catalog's header, "
             "so it is read as one file of data. Leave that out, or name its columns with --column."
         )
-    corrections = {key: given[key] for key in FILE_OPTIONS} | {"months": _months(given["months"])}
+    corrections = {key: given[key] for key in FILE_OPTIONS}
+    corrections["months"] = _months(given["months"])
     with warnings.catch_warnings(action="ignore", category=SofWarning):  # they are in the notes
         ds = open_observations(name, column=next(iter(given["column"]), None), **corrections)
     ds = ds.isel(select_levels(ds, given["select"], name))

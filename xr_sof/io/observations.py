@@ -137,7 +137,7 @@ def _corrected(ds: xr.Dataset, given: Corrections, label: str) -> xr.Dataset:
         return ds
     time_name, time_dim = find_time(ds, label)
     for name in varying_in_time(ds, time_dim):
-        attrs = ds.variables[name].attrs = dict(ds.variables[name].attrs)
+        attrs = dict(ds.variables[name].attrs)
         if given.units is not None:
             attrs["units"] = given.units
         if given.statistic is not None:
@@ -151,6 +151,7 @@ def _corrected(ds: xr.Dataset, given: Corrections, label: str) -> xr.Dataset:
                 )
         earlier = str(attrs.get(SOURCE_KEYS[USER], "")).split()
         attrs[SOURCE_KEYS[USER]] = " ".join(dict.fromkeys([*earlier, *facts]))
+        ds.variables[name].attrs = attrs
     return ds
 
 

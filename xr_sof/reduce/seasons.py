@@ -33,14 +33,15 @@ def in_season(
         or time.odd_month is not None
         or not (benefit_of_doubt or time.season == UNCLEAR)
     ):
-        holds = "is annual"
+        holds = "the values are annual"
         if time.season and time.season != WHOLE_YEAR:
-            holds = f"holds means of {season_name(time.season)}"
+            holds = f"the values are means of {season_name(time.season)}"
         elif time.odd_month is not None:
-            holds = f"has one value a year, stamped in {calendar.month_name[time.odd_month]}"
+            holds = f"the one value a year is stamped in {calendar.month_name[time.odd_month]}"
         raise DataError(
-            f"months={list(season)} needs monthly data or means of those months, but {run.name} "
-            f"{holds}. Change months, or pass monthly data. If that is misread, {correct}."
+            f"months={list(season)} needs monthly data or means of those months, but in "
+            f"{run.name} {holds}. Change months, or pass monthly data. If that is misread, "
+            f"{correct}."
         )
     return noting(
         replace(run, meaning=replace(run.meaning, months=Fact(season, GUESS))),
@@ -53,9 +54,9 @@ def _as_calendar_years(run: Run, correct: str) -> Run:
     time = run.time
     if time.season == UNCLEAR:
         raise DataError(
-            f"{run.name} has one value a year, and its time bounds cannot tell of which months: a "
-            "tool has averaged them, or written monthly stamps in their place. To say which, "
-            f"{correct}."
+            f"There is one value a year in {run.name}, and the time bounds cannot tell of which "
+            "months: a tool has averaged them, or written monthly stamps in their place. To say "
+            f"which, {correct}."
         )
     if time.season:
         is_mostly_earlier = len(time.season) == 12 and time.season[0] <= 6
