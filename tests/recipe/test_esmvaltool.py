@@ -78,6 +78,7 @@ def run_script(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_the_script_gives_the_accessors_result_and_full_provenance(tmp_path, run_script):
     groups = write_inputs(tmp_path)
     done = run_script(reduction={"region": "GL"}, obs_ensemble="errors", validate="noise")

@@ -95,6 +95,7 @@ def write_recipe(folder, **parts):
     return folder / "mine.yml"
 
 
+@pytest.mark.long
 def test_users_text_stays_text_and_a_failure_loses_nothing_else(tmp_path):
     hostile = ["=SUM(A1)", "<script>x</script>"]
     toy_problem().assign_coords(forcing=hostile).to_netcdf(tmp_path / "saved.nc")
@@ -122,6 +123,7 @@ def test_users_text_stays_text_and_a_failure_loses_nothing_else(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_facets_ranges_joins_a_csv_index_and_the_filled_recipe(tmp_path):
     def annual(seed, first, years, trend=0.0):
         run = series(seed, first, years) + trend * (np.arange(first, first + years) - 1951)

@@ -67,6 +67,7 @@ def to_exclude(caught):
     return ast.literal_eval(re.search(r"exclude=(\[.*\])", str(caught.value))[1])
 
 
+@pytest.mark.long
 def test_skipping_equals_the_run_without_them_and_raising_names_them(faulty, tmp_path):
     catalog, bad = faulty
     experiments = ["hist-nat", "piControl"]

@@ -32,6 +32,7 @@ def client():
         yield client
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(
     client, archive, regional_problem, tmp_path
 ):

@@ -4,6 +4,7 @@ import xarray as xr
 import xr_sof
 
 
+@pytest.mark.long
 def test_the_synthetic_archives_truth_is_recovered(archive, regional_problem):
     result = regional_problem.sof.fit()
     truth = xr.DataArray([archive.truth["ANT"], archive.truth["NAT"]], dims="forcing")
