@@ -30,6 +30,7 @@ _BASELINE = re.compile(
     re.IGNORECASE,
 )
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}"
+_NO_SEASONS = ("ANN", "ANNUAL", "JASON")  # the last is a satellite
 _SEASON_WORDS = re.compile(r"\b(winter|summer|spring|autumn|fall|monsoon)\b", re.IGNORECASE)
 
 
@@ -153,10 +154,11 @@ def stated_seasons(text: str) -> set[tuple[int, ...]]:
             )
     text = re.sub(span, "", text, flags=re.IGNORECASE)
     for word in re.findall(r"\b[A-Za-z]{3,12}\b(?! (?:be|not|have|contain)\b)", text):
-        is_month = month_number(word) and (len(word) > 3 or word in ("May", "Sep"))
-        if (is_month or (word.isupper() and word not in ("ANN", "ANNUAL"))) and (
-            season := season_of(word)
-        ):
+        is_month = month_number(word) and (
+            len(word) > 3 or word.isupper() or word in ("May", "Sep")
+        )
+        is_initials = not month_number(word) and word.upper() not in _NO_SEASONS
+        if (is_month or is_initials) and (season := season_of(word.upper())):
             seasons.add(season)
     return seasons or ({()} if _SEASON_WORDS.search(text) else set())
 
