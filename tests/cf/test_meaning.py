@@ -46,6 +46,13 @@ def text(tmp_path, *head, date="{}"):
             1,
         ),
         (["# On a 0.1 degree grid, good to 0.01 °C", "year,value"], "degC", 1),
+        (["# ERA5-Land (0.1°), resolution: 0.1 degrees", "year,anomaly (degC)"], "degC", 1),
+        (["# In 0.1 deg regular grid cells. Precision (0.01 degC)", "year,value"], "degC", 1),
+        (["# Units: degC, rounded to the nearest 0.01 degC", "year,value"], "degC", 1),
+        (["# Temperature at 1000 millibars, in K", "year,value"], "K", 1),
+        (["# In Celsius, from the original (F) records", "year,value"], "degC", 1),
+        (["# Station 7; elevation (m): 120", "year,value"], None, 1),
+        (["# Index in 0.01 degrees Celsius", "year,value"], "degC", 0.01),
         (["# Northern Hemisphere (NH) (1961-1990)", "year,value"], None, 1),
     ],
 )
@@ -55,10 +62,19 @@ def test_units_and_scales_in_text(tmp_path, head, units, scale):
     np.testing.assert_allclose(observed, VALUES * scale)
 
 
+def test_a_scale_is_applied_once_and_never_from_a_mere_mention(tmp_path):
+    opened = xr_sof.open_observations(text(tmp_path, "year,temperature (0.1 degC)"))
+    with pytest.raises(xr_sof.OptionError, match=r"multiplied by 0\.1 when their file was read"):
+        xr_sof.open_observations(opened, units="0.1 degC")
+    with pytest.warns(xr_sof.SofWarning, match=r"'0\.1 degC' is not taken as the scale"):
+        found = xr_sof.open_observations(text(tmp_path, "# Temperature, 0.1 degC", "year,x"))
+    np.testing.assert_allclose(found["observed"], VALUES)
+
+
 def test_a_scale_that_could_go_either_way_is_a_guess_and_units_replace_it(tmp_path):
     path = text(tmp_path, "year,temperature (degC x 10)")
     with pytest.warns(
-        xr_sof.SofWarning, match="1 stands for 0.1 degC. If it does not, pass units="
+        xr_sof.SofWarning, match="1 stands for 0.1 degC. If that is wrong, pass units="
     ):
         np.testing.assert_allclose(xr_sof.open_observations(path)["observed"], VALUES / 10)
     run, control = series(1, units="K"), series(2, 1, 40, units="K")
@@ -74,6 +90,8 @@ def test_a_scale_that_could_go_either_way_is_a_guess_and_units_replace_it(tmp_pa
         (["Global June - August Average Temperature", "Year,Anomaly"], "{}", [6, 7, 8]),
         (["# September sea ice, 1956-1975", "year,extent"], "{}", [9]),
         (["year,tas_DJF"], "{}", [12, 1, 2]),
+        (["Global Temperature Anomalies, September", "year,value"], "{}", [9]),
+        (["# created Mon Sep  2 10:15:00 UTC 2024", "year,value"], "{}", None),
         (["year,tas_son"], "{}", [9, 10, 11]),
         (["year,Jja Temperature (Deg C)"], "{}", [6, 7, 8]),
         (["# From TOPEX and JASON", "year,level"], "{}", None),
@@ -92,6 +110,8 @@ def test_a_season_named_anywhere_in_a_text_file(tmp_path, head, date, months):
     [
         (["Summer temperature", "year,value"], "{}"),
         (["date,value"], "{}-06"),
+        (["# Cape May temperature", "year,value"], "{}"),
+        (["# Temperature, updated every March", "year,value"], "{}"),
         (["Annual minimum in September", "year,x"], "{}"),
     ],
 )
@@ -257,7 +277,8 @@ def test_the_summary_shows_what_was_read_and_marks_guesses(tmp_path):
 def test_inspect_shows_one_file(tmp_path):
     path = text(tmp_path, "year,temperature (0.1 degC)")
     said = " ".join(cli("inspect", path, "--months", "12,1,2").output.split())
-    assert "units degC statistic means ? months December-February (given)" in said
+    assert "units degC (the file's numbers times 0.1) statistic means ?" in said
+    assert "months December-February (given)" in said
     assert f"1956 {VALUES[0] / 10:g} 1957" in said and f"1975 {VALUES[-1] / 10:g}" in said
     grid = field(0)
     said = " ".join(cli("inspect", save(tmp_path, grid)).output.split())

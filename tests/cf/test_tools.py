@@ -135,6 +135,60 @@ def test_a_year_from_april_is_not_taken_for_the_calendars_in_silence():
     assert_right(problem(yearly, months=months)[0], months)
 
 
+@pytest.mark.parametrize("form", ["start", "middle", "end", "period", "text"])
+def test_july_to_june_belongs_to_the_year_in_which_it_ends(form, tmp_path):
+    months, tas = [*range(7, 13), *range(1, 7)], monthly()["tas"][6:246].drop_attrs()
+    table = tas.to_series()
+    table.resample("YS-JUL").mean().to_csv(tmp_path / "obs.csv")
+    yearly = {
+        "start": tas.resample(time="YS-JUL").mean(),
+        "middle": tas.coarsen(time=12).mean(),
+        "end": tas.resample(time="YE-JUN").mean(),
+        "period": table.groupby(table.index.to_period("Y-JUN")).mean(),
+        "text": tmp_path / "obs.csv",
+    }[form]
+    found, said = problem(xr_sof.open_observations(yearly, months=months, units="K"))
+    assert_right(found, months)
+    assert ("the first ends in 1956" in said) == (form not in ("end", "period"))
+
+
+@pytest.mark.parametrize("months", [[6, 7], [5, 6, 7, 8], [4, 5, 6, 7, 8, 9], [*range(2, 12)]])
+def test_averaged_bounds_of_a_season_in_mid_year_are_no_year(months):
+    ds = monthly()
+    yearly = ds.sel(time=ds["time"].dt.month.isin(months)).resample(time="YS").mean()
+    with pytest.raises(xr_sof.DataError, match="cannot tell"):
+        problem(yearly)
+    assert_right(problem(yearly, months=months)[0], months)
+
+
+@pytest.mark.parametrize(
+    ("stated", "units", "history", "statistic", "warning"),
+    [
+        ("sum", "K", "cdo -s yearmean yearsum.nc out.nc", np.mean, ""),
+        ("mean", "K", "cdo selyear,1955/1976 a b\ncdo yearsum in.nc a", np.sum, "yearly sums"),
+        ("mean", "K", "cdo divc,12 -yearsum in.nc out.nc", np.mean, ""),
+        ("sum", "mm/month", "cdo yearsum in.nc out.nc", np.sum, "yearly sums"),
+        ("sum", "mm/month", "", np.mean, "said to be sums"),
+    ],
+)
+def test_a_stale_statistic(stated, units, history, statistic, warning):
+    yearly = monthly()["tas"][:252].groupby("time.year").reduce(statistic)
+    yearly.attrs = {"units": units, "cell_methods": f"time: {stated}"}
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        found = (
+            yearly.to_dataset()
+            .assign_attrs(history=history)
+            .sof.reduce(
+                {"F": RUN["tas"].assign_attrs(units=units)},
+                CONTROL.assign_attrs(units=units),
+                **SHORT,
+            )
+        )
+    assert_right(found, statistic=statistic)
+    assert [warning in str(own.message) for own in said] == ([True] if warning else [])
+
+
 def test_xmip_changes_nothing():
     control, obs = field(2, 1, 40).groupby("time.year").mean(), field(3).groupby("time.year").mean()
     assert_same(

@@ -64,12 +64,22 @@ def test_fits_of_single_boxes_are_judged_together():
     assert sum(note.startswith("The residual varies") for note in json.loads(result.warnings)) == 1
 
 
+def test_one_box_in_other_units_is_named():
+    problem = xr_sof.make_problem(**inputs())
+    factor = xr.where(problem["box"] == 2, 10, 1)
+    with quietly():
+        result = problem.assign({n: problem[n] * factor for n in ("obs", "dropped_obs")})
+        notes = json.loads(result.sof.fit(by="box").warnings)
+    (note,) = (note for note in notes if "The residual varies" in note)
+    assert note.startswith("[box 2]")
+
+
 def test_the_net_is_silent_on_real_data(real_global, real_historical, real_series_problem):
     with quietly():
         results = [real_global.sof.fit(["ANT", "NAT"]), real_series_problem.sof.fit()]
         for forcings in (["ANT", "NAT"], ["GHG", "OTH", "NAT"]):
             results.append(
-                real_historical.sof.fit(forcings, period=[(1850, 2014), (1950, 2009), (1970, 2009)])
+                real_historical.sof.fit(forcings, period=[(1850, 2014), (1950, 2009), (1980, 2009)])
             )
     assert not [result.warnings for result in results if "residual varies" in result.warnings]
 
@@ -97,6 +107,22 @@ def test_historical_beside_a_forcing_that_it_holds(combine, advice):
         before, after = (obs.sof.fit(forcings, CONTROL, combine=own) for own in (combine, advice))
     assert f"Reduce with combine={advice!r}." in " ".join(json.loads(before.warnings))
     assert "combine=" not in after.warnings
+
+
+@pytest.mark.parametrize("other", ["historicalAnt", "historicalMisc", "hist-nat-cmip5"])
+def test_other_names_of_a_part_of_historical(other):
+    part = 3 * np.sin(np.arange(70) / 4)
+    forcings = {"ALL": runs(TREND + part), "P": runs(part, 20, experiment_id=other)}
+    with pytest.warns(xr_sof.SofWarning, match="ALL has all forcings, so it holds P too"):
+        (series(0, 1951, 70) + TREND + part).sof.fit(forcings, CONTROL)
+
+
+def test_a_tenth_of_a_kelvin_is_noticed_in_a_noisy_series():
+    obs = series(0, 1951, 70)
+    obs = (obs - obs.sel(year=slice(1961, 1990)).mean() + 0.1).assign_attrs(units="K")
+    with quietly():
+        problem = obs.sof.reduce({"F": runs(TREND)}, CONTROL, obs_is_anomaly=True)
+    assert "average 0.1 over" in problem.warnings
 
 
 def test_a_small_offset_of_anomalies_is_noticed(real):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_sof.cf.timeaxis import SEASON_KEY
 from xr_sof.errors import DataError, listing, unknown
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -80,7 +81,9 @@ def _from_series(series: pd.Series, label: str) -> xr.DataArray:
     if isinstance(index, pd.MultiIndex) and index.nlevels == 2:  # years and months
         index = pd.Index([f"{year}-{month}" for year, month in index])
     if isinstance(index, pd.PeriodIndex):
-        is_yearly = index.freqstr == "Y-DEC"
+        is_yearly = index.freqstr.startswith("Y-")
+        if is_yearly and (last := index[0].end_time.month) < 12:
+            attrs.setdefault(SEASON_KEY, [*range(last + 1, 13), *range(1, last + 1)])
         index = (
             index.year if is_yearly else index.start_time + (index.end_time - index.start_time) / 2
         )

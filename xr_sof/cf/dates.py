@@ -13,7 +13,7 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.cf.meaning import source_of
 from xr_sof.cf.metadata import TIME_NAMES, bounds_name, is_time, load_bounds, load_coordinate
-from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, month_lengths
+from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, month_lengths, season_name
 from xr_sof.cf.yearly import Bounds, yearly_stamps
 from xr_sof.errors import DataError, listing
 
@@ -92,6 +92,8 @@ def read_stamps(
         stamps = yearly_stamps(bounds, months + (days - 1) / 30, calendar)
     attrs = ds.variables[variable].attrs
     if SEASON_KEY in attrs:
+        if bounds is None and stamps.odd_month is None:
+            stamps = _in_the_seasons_year(stamps, days, _season(attrs), notes)
         return _with_season(stamps, attrs)
     usual = int(np.bincount(months % 12).argmax()) + 1
     if stamps.season == WHOLE_YEAR and usual not in (1, 6, 7, 12):
@@ -99,8 +101,33 @@ def read_stamps(
     return stamps
 
 
+def _season(attrs: Mapping[Hashable, object]) -> tuple[int, ...]:
+    return tuple(np.ravel(np.asarray(attrs[SEASON_KEY], int)).tolist())
+
+
+def _in_the_seasons_year(
+    stamps: Stamps, days: Array, season: tuple[int, ...], notes: list[str]
+) -> Stamps:
+    """1 July and 31 December may only name a year, or be the start or the middle of a season."""
+    if not season or season[0] <= season[-1]:
+        return stamps
+    month = stamps.months % 12 + 1
+    if season[0] == 7 and ((month == 7) & (days == 1)).all():
+        place, is_early = "start", month == 7
+    elif season[0] + season[-1] == 13 and (month == 12).any() and np.isin(month, (12, 1)).all():
+        place, is_early = "middle", month == 12
+    else:
+        return stamps
+    months = stamps.months + 12 * is_early
+    notes.append(
+        f"each stamp is taken as the {place} of its {season_name(season)}, so that the first ends "
+        f"in {months.min() // 12}. If it does not, date the values by the years in which they end."
+    )
+    return stamps._replace(months=months)
+
+
 def _with_season(stamps: Stamps, attrs: Mapping[Hashable, object]) -> Stamps:
-    season = tuple(np.ravel(np.asarray(attrs[SEASON_KEY], int)).tolist())
+    season = _season(attrs)
     if not season:
         return stamps._replace(season=season)
     month = stamps.odd_month or (

@@ -14,11 +14,13 @@ USER, FILE, GUESS = "user", "file", "guess"
 # Attributes of a variable that list the facts which do not come from its file.
 SOURCE_KEYS = {USER: "xr_sof_given", GUESS: "xr_sof_guessed"}
 BASELINE_KEY = "baseline_years"  # an attribute: the years that anomalies are said to be from
+SCALE_KEY = "xr_sof_scale"  # an attribute: what a text file's numbers were multiplied by
 PLURALS = {"mean": "means", "sum": "sums", "maximum": "maxima", "minimum": "minima"}
 STATISTICS = tuple(PLURALS)
 # Other names may be another model's for the same thing, as TREFHT and t2m are for tas.
 CMIP_NAMES = ("tas", "tasmax", "tasmin", "ts", "tos", "ta", "pr", "prc", "prsn", "psl", "ps")
 _OVER_TIME = re.compile(r"\b(?:time\w*|years?|months?|t):\s*(?:\w+:\s*)*(\w+)")
+_CDO_STATISTIC = re.compile(r"[ -](?:year|yearmon|seas|timsel)(mean|avg|sum|max|min)[ ,]")
 _ATTRIBUTES = {"units": "units", "months": "season_months", "statistic": "cell_methods"}
 
 
@@ -40,6 +42,7 @@ class Meaning:
     months: Fact[tuple[int, ...]]  # that a yearly value stands for
     baseline: Fact[tuple[int, ...]]
     area: Fact[str]
+    scale: float = 1.0  # that has been applied
 
     @classmethod
     def of(
@@ -54,6 +57,10 @@ class Meaning:
         statistic = Fact("mean", GUESS)
         if stated and stated[-1] in STATISTICS:  # the last is the one that was applied last
             statistic = Fact(stated[-1], source_of("statistic", attrs))
+        if months is not None and statistic.source != USER:
+            by_cdo = _last_by_cdo(str(attrs.get("history", "")))
+            if by_cdo and (by_cdo == "sum" or by_cdo != statistic.value):
+                statistic = Fact(by_cdo, GUESS)
         return cls(
             variable=Fact(name),
             identity=_identity(name, attrs),
@@ -63,7 +70,20 @@ class Meaning:
             months=months or Fact(()),
             baseline=Fact(tuple(np.ravel(np.asarray(attrs.get(BASELINE_KEY, ()), int)).tolist())),
             area=Fact(area),
+            scale=float(str(attrs.get(SCALE_KEY, 1))),
         )
+
+
+def _last_by_cdo(history: str) -> str | None:
+    """CDO keeps the months' `cell_methods`. Its newest line is first, as is its last operator."""
+    for line in history.splitlines():
+        operator = _CDO_STATISTIC.search(line)
+        before = line[: operator.start()] if operator else line
+        if not re.search(r"\bcdo\b", line) or re.search(r"[ -](div|mul|a?expr)", before):
+            return None
+        if operator:
+            return {"avg": "mean", "max": "maximum", "min": "minimum"}.get(operator[1], operator[1])
+    return None
 
 
 def source_of(fact: str, attrs: Mapping[Hashable, object]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from xr_sof.arrays import Array
 from xr_sof.cf.meaning import FILE, GUESS
-from xr_sof.cf.timeaxis import UNCLEAR, Stamps
+from xr_sof.cf.timeaxis import UNCLEAR, Stamps, month_lengths
 
 NEAR = 0.3  # of a month
 SEASON_STARTS = (11, 2, 5, 8)  # December, March, June and September
@@ -44,6 +44,7 @@ def yearly_stamps(bounds: Bounds, stamps: Array, calendar: str) -> Stamps:
         stamps[usual],
         bounds.n_days[is_usual],
         bool(bounds.days[usual] >= 28),
+        calendar,
     )
     if is_usual.mean() < 0.5:
         return Stamps(middle + 12 * years, calendar, UNCLEAR)
@@ -57,13 +58,14 @@ def yearly_stamps(bounds: Bounds, stamps: Array, calendar: str) -> Stamps:
 
 
 def _span(
-    start: float, stop: float, stamp: float, n_days: Array, ends_a_month: bool
+    start: float, stop: float, stamp: float, n_days: Array, ends_a_month: bool, calendar: str
 ) -> tuple[int, int, str] | None:
     """The first and last month, and how sure that is; None if the bounds cannot tell."""
     in_mid_month = abs(start % 1 - 0.5) < 0.2 and abs(stop % 1 - 0.5) < 0.2
     if stop - start < 1.5 and in_mid_month:  # the mean of an even number of months' bounds
         centre = round((start + stop) / 2)
         is_a_year = centre % 12 == 6 or abs(abs(centre - stamp) - 6) < NEAR
+        is_a_year = is_a_year and _may_be_twelve_months(n_days, calendar)
         return (centre - 6, centre + 5, GUESS) if is_a_year else None
     if in_mid_month:
         return int(start), int(stop), FILE
@@ -75,4 +77,12 @@ def _span(
         return first - first % 12, first - first % 12 + 11, GUESS
     if last - first == 1 and (first - ends_a_month) % 12 in SEASON_STARTS:
         return None
-    return first, last, FILE
+    return first, last, GUESS if ends_a_month and last - first < 11 else FILE
+
+
+def _may_be_twelve_months(n_days: Array, calendar: str) -> bool:
+    """April to September has the year's middle, but its months average 30.5 days, not 30.42."""
+    if not (np.abs(n_days - np.round(n_days)) > 0.01).any():
+        return True  # the lengths are rounded, all alike or not known
+    days = month_lengths(np.arange(12, 24), calendar).mean()
+    return bool(abs(n_days.min() % 1 - days % 1) < 0.02)

@@ -15,7 +15,7 @@ import xarray as xr
 
 from xr_sof.cf.containers import as_xarray, one_group
 from xr_sof.cf.dates import find_time, read_stamps
-from xr_sof.cf.meaning import SOURCE_KEYS, STATISTICS, USER
+from xr_sof.cf.meaning import SCALE_KEY, SOURCE_KEYS, STATISTICS, USER
 from xr_sof.cf.metadata import varying_in_time
 from xr_sof.cf.timeaxis import SEASON_KEY, TimeAxis, is_season
 from xr_sof.errors import (
@@ -139,6 +139,11 @@ def _corrected(ds: xr.Dataset, given: Corrections, label: str) -> xr.Dataset:
     for name in varying_in_time(ds, time_dim):
         attrs = dict(ds.variables[name].attrs)
         if given.units is not None:
+            if SCALE_KEY in attrs:
+                raise OptionError(
+                    f"{label} were multiplied by {attrs[SCALE_KEY]:g} when their file was read. "
+                    "Pass units=... together with the file's path."
+                )
             attrs["units"] = given.units
         if given.statistic is not None:
             attrs["cell_methods"] = f"time: {given.statistic}"

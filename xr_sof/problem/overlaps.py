@@ -13,11 +13,13 @@ _ALL_FORCINGS = re.compile(r"(esm-)?hist(orical)?([-+_](esm-)?(ssp|rcp|ext).*)?|
 # Each single forcing, and the wider experiment that it is a part of.
 _PARTS = {
     "nat": None,
-    "ghg": None,
-    "aer": None,
-    "stratO3": None,
-    "totalO3": None,
-    "lu": None,
+    "ant": None,
+    "misc": None,
+    "ghg": "ant",
+    "aer": "ant",
+    "stratO3": "ant",
+    "totalO3": "ant",
+    "lu": "ant",
     "sol": "nat",
     "volc": "nat",
     "co2": "ghg",
@@ -58,7 +60,9 @@ def _shared_runs(terms: Terms, has_weights: bool) -> list[str]:
 
 def _part(experiment: str) -> str | None:
     """Which single forcing an experiment has, in CMIP6's or CMIP5's spelling."""
-    name = re.sub(r"^(historical|hist)[-_]?|[-+]ssp.*$", "", experiment, flags=re.IGNORECASE)
+    name = re.sub(
+        r"^(historical|hist)[-_]?|[-+](ssp.*|cmip5)$", "", experiment, flags=re.IGNORECASE
+    )
     return next((part for part in _PARTS if part.lower() == name.lower()), None)
 
 
@@ -84,10 +88,9 @@ def _contained(terms: Terms, experiments: dict[str, str]) -> list[str]:
         if not inside:
             continue
         rest = own | dict.fromkeys(sorted(inside), -everything)
-        is_human = {_part(experiment(term)) for term, weight in rest.items() if weight < 0} == {
-            "nat"
-        }
-        combine = {"ANT" if is_human else "OTH": rest} | {n: terms[n] for n in terms if n != name}
+        without = [_part(experiment(term)) for term, weight in rest.items() if weight < 0]
+        left = "ANT" if without == ["nat"] else "NAT" if without == ["ant"] else "OTH"
+        combine = {left: rest} | {n: terms[n] for n in terms if n != name}
         combine = {
             n: {term: int(w) if w == int(w) else float(w) for term, w in parts.items()}
             for n, parts in combine.items()

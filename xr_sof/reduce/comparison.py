@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from xr_sof.cf import units
-from xr_sof.cf.meaning import CMIP_NAMES, GUESS, PLURALS, USER, Fact, Meaning, remedy
+from xr_sof.cf.meaning import CMIP_NAMES, FILE, GUESS, PLURALS, USER, Fact, Meaning, remedy
 from xr_sof.cf.runs import Run
 from xr_sof.cf.timeaxis import month_lengths
 from xr_sof.errors import DataError
@@ -59,7 +59,13 @@ def _is_total_beside_rate(total: str, rate: str) -> bool:
 def _is_yearly_sum(meaning: Meaning) -> bool:
     """A sum in units for each year is a rate, and so as good as a mean."""
     is_sum = meaning.statistic.value == "sum" and not meaning.is_monthly
-    return is_sum and not _PER_YEAR.search(meaning.units.value)
+    return is_sum and not _PER_YEAR.search(meaning.units.value) and not _is_stale_sum(meaning)
+
+
+def _is_stale_sum(meaning: Meaning) -> bool:
+    """A yearly mean of monthly totals often keeps their "time: sum", beside their mm/month."""
+    is_said = meaning.statistic == Fact("sum", FILE) and not meaning.is_monthly
+    return is_said and units.is_per_month(meaning.units.value)
 
 
 def _scale(
@@ -76,10 +82,20 @@ def _scale(
     except DataError as error:
         advice = f" If the observations' are wrong, {remedy('units', '...', True)}."
         if _is_total_beside_rate(theirs, ours):
-            advice = f" If the observations are totals, {remedy('statistic', 'sum', True)}."
+            advice = (
+                f" If the observations are totals, {remedy('statistic', 'sum', True)}; if means "
+                f"of monthly totals, units='{theirs}/month'."
+            )
         raise DataError(f"{error}{advice}") from None
 
     sums = _is_yearly_sum(observed), _is_yearly_sum(own)
+    if _is_stale_sum(observed) != _is_stale_sum(own) and not any(sums):
+        is_observed = _is_stale_sum(observed)
+        return scale, [
+            f"{'The observations' if is_observed else 'Some runs'} are said to be sums, but their "
+            "units are for each month, so they are taken as means. If they are yearly totals, give "
+            f"them in units for each year: {remedy('units', 'mm/year', is_observed)}."
+        ]
     if sums == (False, False):
         is_unsaid = not observed.is_monthly and observed.statistic.source == GUESS
         if (
@@ -94,16 +110,21 @@ def _scale(
             ]
         return scale, []
     other = own if sums[0] else observed
-    if all(sums) or (not other.is_monthly and other.statistic.source == GUESS):
+    if all(sums):
         return scale, []
+    if not other.is_monthly and other.statistic.source == GUESS:
+        doubt = (
+            "The runs do not say what their yearly values are, so they are taken as sums, like "
+            f"the observations. If they are means, {remedy('statistic', 'mean', False)}."
+        )
+        return scale, [doubt] if observed.statistic == Fact("sum", USER) else []
     which, factor = ("The observations", len(season)) if sums[0] else ("Some runs", 1 / len(season))
     doubt = (
         f"{which} are yearly sums, so each is compared with the sum of {len(season)} monthly "
         f"values. If they are means, {remedy('statistic', 'mean', sums[0])}."
     )
-    return scale * factor, [] if (observed if sums[0] else own).statistic.source == USER else [
-        doubt
-    ]
+    is_given = (observed if sums[0] else own).statistic.source == USER
+    return scale * factor, [] if is_given else [doubt]
 
 
 def _other_variable(observed: Meaning, own: Meaning) -> list[str]:

@@ -28,6 +28,7 @@ class Means:
         place: Callable[[int], str],
         options: Reduction,
         margin: Array | None = None,
+        is_temperature: bool = False,
     ) -> None:
         """`place` says where a cell is, for messages.
 
@@ -69,7 +70,9 @@ class Means:
         self.obs, self.obs_series = self.split(flat)
         self.size = len(flat)
         if options.obs_is_anomaly:
-            self._check_centred(obs[window.baseline], seen[window.baseline], options)
+            self._check_centred(
+                obs[window.baseline], seen[window.baseline], options, is_temperature
+            )
 
     def split(self, flat: Array) -> tuple[Array, Array]:
         """(..., mean, box) and (..., region, step)."""
@@ -164,11 +167,14 @@ class Means:
         centre = in_baseline.sum(1, keepdims=True) / max(in_baseline.shape[1], 1)
         return series[:, self._window.period] - centre
 
-    def _check_centred(self, baseline: Array, seen: Array, options: Reduction) -> None:
+    def _check_centred(
+        self, baseline: Array, seen: Array, options: Reduction, is_temperature: bool
+    ) -> None:
         weight = seen * self._boxes.sum(axis=0)
         if weight.sum((1, 2)).all() and len(baseline) >= 10:
             series = (np.where(seen, baseline, 0) * weight).sum((1, 2)) / weight.sum((1, 2))
-            if abs(series.mean()) > series.std() / 3:
+            # The usual baselines of temperature differ by 0.1 K, however noisy a region is.
+            if abs(series.mean()) > min(series.std() / 3, 0.08 if is_temperature else np.inf):
                 self.warnings.append(
                     f"obs_is_anomaly=True, but the observations average {series.mean():.3g} over "
                     f"the baseline {tuple(options.baseline)}, not 0. Set baseline to the years "

@@ -82,6 +82,7 @@ def _observed_means(
         place=place,
         options=options,
         margin=margin,
+        is_temperature=surveyor.kind == "temperature",
     )
     means.warnings += grouped_notes((surveyor.label, note) for note in notes)
     return means

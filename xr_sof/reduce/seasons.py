@@ -25,6 +25,8 @@ def in_season(
         return run
     if season == WHOLE_YEAR:
         return _as_calendar_years(run, correct)
+    if time.season == WHOLE_YEAR and time.source == GUESS:
+        time = replace(time, season=None)
     if not time.season and time.odd_month in season:
         ends_next_year = time.odd_month is not None and time.odd_month > season[-1]
         run = _shifted(run, int(ends_next_year))

@@ -19,7 +19,7 @@ from xr_sof.core.options import (
     ReusedMultipliers,
     options_by_method,
 )
-from xr_sof.core.sizes import ResidualSize, misfit
+from xr_sof.core.sizes import ResidualSize, is_gross, misfit
 from xr_sof.errors import DataError, OptionError, invalid, known_keywords, unknown, warn
 from xr_sof.formats import kind_of
 from xr_sof.problem.labels import Labels, placed, prefix
@@ -153,16 +153,26 @@ def result_of(
 
 
 def _with_misfits(by_case: list[list[Fit]], problem: Problem) -> list[list[Fit]]:
-    """The check is of the inputs, so the fits of single models and features are judged together."""
+    """The check is of the inputs, so the fits of single models and features are judged together.
+
+    One feature may still be in other units than the rest.
+    """
     sizes = problem.labels.sizes
     together = math.prod(size for dim, size in sizes.items() if dim in ("model", *problem.by))
     checked = []
     for start in range(0, len(by_case), together):
         group = by_case[start : start + together]
-        found = [(fit.residual_ratio, fit.residual_rank) for fit, *_ in group if fit.is_made]
-        notes = tuple(misfit(ResidualSize(*np.median(found, axis=0)))) if found else ()
-        checked += [[replace(fit, warnings=fit.warnings + notes) for fit in fits] for fits in group]
+        found = [_size(fit) for fit, *_ in group if fit.is_made]
+        shared = misfit(ResidualSize(*np.median(found, axis=0))) if found else []
+        for fits in group:
+            own = _size(fits[0])
+            notes = shared or (misfit(own) if problem.by and is_gross(own) else [])
+            checked.append([replace(fit, warnings=(*fit.warnings, *notes)) for fit in fits])
     return checked
+
+
+def _size(fit: Fit) -> ResidualSize:
+    return ResidualSize(fit.residual_ratio, fit.residual_rank, fit.size_ratio, fit.n_features)
 
 
 def _reusing(earlier: xr.Dataset, options: Options, labels: dict[str, Any]) -> Options:

@@ -78,6 +78,7 @@ class Fit:
         "variance of the residual over that of the median control block"
     )
     residual_rank: float = _number("share of the control blocks that vary less than the residual")
+    size_ratio: float = _number("sum of squares of the observations over that of a simulated run")
     residual: Array = _stored("standardised residual", FEATURES)
     chosen_method: str = _number("the method that was used", "")
     obs_covariance: Array = _optional(

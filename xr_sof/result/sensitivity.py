@@ -36,7 +36,10 @@ def fit_case(case: Case, methods: list[Options]) -> list[Fit]:
     fitted, size = fit_methods(sample, methods), residual_size(sample)
     series = case.series() if len(case.years) else None
     fits = [_complete(case, *own, series) for own in zip(fitted, methods, strict=True)]
-    return [replace(fit, residual_ratio=size.ratio, residual_rank=size.rank) for fit in fits]
+    return [
+        replace(fit, residual_ratio=size.ratio, residual_rank=size.rank, size_ratio=size.whole)
+        for fit in fits
+    ]
 
 
 def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | None) -> Fit:

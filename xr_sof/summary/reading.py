@@ -26,6 +26,11 @@ def _marked(fact: Record, text: Callable[[Any], str] = str) -> str:
     return text(fact["value"]) + _MARKS[fact["source"]] if fact["value"] else "not stated"
 
 
+def _units(meaning: Record) -> str:
+    units, scale = _marked(meaning["units"]), meaning["scale"]
+    return units if scale == 1 else f"{units} (the file's numbers times {scale:g})"
+
+
 def _months(meaning: Record) -> str:
     if meaning["is_monthly"]:
         return "each month"
@@ -39,7 +44,7 @@ def _months(meaning: Record) -> str:
 def meaning_texts(meaning: Record) -> dict[str, str]:
     return {
         "variable": _marked(meaning["variable"]),
-        "units": _marked(meaning["units"]),
+        "units": _units(meaning),
         "statistic": _marked(meaning["statistic"], PLURALS.__getitem__),
         "months": _months(meaning),
         "baseline": _marked(meaning["baseline"], lambda years: "-".join(map(str, years))),

@@ -11,14 +11,20 @@ import xarray as xr
 
 from xr_sof.arrays import Array
 from xr_sof.cf import flags, units
-from xr_sof.cf.meaning import BASELINE_KEY, GUESS, SOURCE_KEYS
+from xr_sof.cf.meaning import BASELINE_KEY, GUESS, SCALE_KEY, SOURCE_KEYS
 from xr_sof.cf.runs import NOTES_KEY, UNCOVERED_KEY
 from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, TimeAxis, season_name
 from xr_sof.errors import DataError, listing, warn
 from xr_sof.io.text import columns
 from xr_sof.io.text.cells import season_of
 from xr_sof.io.text.table_finder import Table, complete, find_tables
-from xr_sof.io.text.titles import stated_baseline, stated_marks, stated_seasons, stated_units
+from xr_sof.io.text.titles import (
+    is_of_the_values,
+    stated_baseline,
+    stated_marks,
+    stated_seasons,
+    stated_units,
+)
 
 
 class Corrections(NamedTuple):
@@ -60,8 +66,10 @@ def read_series(path: Path, raw: bytes, column: str | None, given: Corrections) 
     stated, scale, doubt = (given.units, 1.0, "") if given.units else stated_units(name, titles)
     if stated:
         attrs["units"] = stated
+    if scale != 1:
+        attrs[SCALE_KEY] = scale
     if doubt:
-        notes.append(f"{doubt}. If it does not, pass units=..., such as '0.1 degC'.")
+        notes.append(f"{doubt}. If that is wrong, pass units=..., such as '0.1 degC'.")
         attrs[SOURCE_KEYS[GUESS]] = "units"
     if baseline := stated_baseline(f"{name}\n{titles}"):
         attrs[BASELINE_KEY] = list(baseline)
@@ -80,9 +88,11 @@ def read_series(path: Path, raw: bytes, column: str | None, given: Corrections) 
         warn(f"{path}: {note}")
     if notes:
         attrs[NOTES_KEY] = "\n".join(f"{path.name}: {note}" for note in notes)
-    return _dataset(
-        steps if time.per_year == 12 else steps * 12 + _stamp(table, months), values, name, attrs
-    )
+    if time.per_year == 12:
+        return _dataset(steps, 15, values, name, attrs)
+    starts_in_july = given.months and given.months[0] == 7 and (months % 12 == 6).all()
+    day = 1 if starts_in_july else 15
+    return _dataset(steps * 12 + _stamp(table, months), day, values, name, attrs)
 
 
 def _choose_table(
@@ -124,7 +134,8 @@ def _season(
     text = name if stated_seasons(name) else f"{name}\n{titles}"
     named, month = stated_seasons(text), _one_month(table, months)
     is_annual = re.search(r"\b(annual|yearly)\b", text, re.IGNORECASE)
-    if named == {WHOLE_YEAR} or (len(named) == 1 and all(named) and not is_annual):
+    is_clear = len(named) == 1 and all(named) and (text == name or is_of_the_values(text))
+    if named == {WHOLE_YEAR} or (is_clear and not is_annual):
         return named.pop(), text != name
     if not named and month and columns.month_column(table) is not None and not is_annual:
         return (month,), True
@@ -188,8 +199,10 @@ def _in_order(table: Table, time: TimeAxis, values: Array) -> tuple[Array, Array
     return steps, values[:, first]
 
 
-def _dataset(months: Array, values: Array, name: str, attrs: dict[str, object]) -> xr.Dataset:
-    stamps = (months - 1970 * 12).astype("datetime64[M]") + np.timedelta64(14 * 86400, "s")
+def _dataset(
+    months: Array, day: int, values: Array, name: str, attrs: dict[str, object]
+) -> xr.Dataset:
+    stamps = (months - 1970 * 12).astype("datetime64[M]") + np.timedelta64((day - 1) * 86400, "s")
     observed = ("time", values.mean(0), {"long_name": name, **attrs})
     ds = xr.Dataset({"observed": observed}, {"time": stamps})
     if len(values) > 1:

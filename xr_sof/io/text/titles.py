@@ -24,6 +24,11 @@ _FACTOR = (
     r"(?:10 ?(?:\^|\*\*) ?[+-]?\d\d?|1(?:\.0)?e[+-]?\d\d?|0\.0*1|1/10+|1,?000(?:,?000)*"
     rf"|(?:{'|'.join(_FACTORS)})s?)"
 )
+_NOT_THE_VALUES = (
+    "resolution|precis|accura|round|nearest|uncertain|error|within|grid|spacing|elevation|altitude"
+)
+_STEP_AFTER = r"\s*(?:\w+ )?(?:x |by |grid|res|lat|step|bin|incre|interval|cell|box)"
+_QUANTITY = "mean|average|total|anomal|temp|precip|rain|snow|sea|ice|extent|value|level|m(?:ax|in)"
 _BASELINE = re.compile(
     r"(?:base ?(?:line|period)|reference period|relative to|w\.?r\.?t|respect to|anomal\w+ from)"
     r"\D{0,30}(\d{4})\D{1,12}(\d{4}|\d\d)\b",
@@ -43,20 +48,31 @@ class Scaled(NamedTuple):
 def stated_units(name: str, titles: str) -> Scaled:
     """From brackets after the column's name, else from the titles if they name only one."""
     found = _units(name, titles)
-    if found.scale != 1:
-        return found
-    phrase = re.search(
-        rf"(?<![\w.])({_FACTOR})\s*(?:of )?(?:an? )?(deg|°|K\b|C\b|mm|milli)",
-        f"{name}\n{titles}",
-        re.I,
-    )
-    is_scale = phrase and not re.search(
-        r"(±|\+/?-|by|to|is|of|than|within)\s*$", phrase.string[: phrase.start()]
-    )
-    is_grid = phrase and re.match(r"\w*\s*(x|by|grid|res|lat)", phrase.string[phrase.end() :])
-    return (
-        found._replace(scale=_factor(phrase[1])) if phrase and is_scale and not is_grid else found
-    )
+    return found if found.scale != 1 else _with_scale_in_words(found, f"{name}\n{titles}")
+
+
+def _with_scale_in_words(found: Scaled, text: str) -> Scaled:
+    """Titles also give grids and precisions, so only "in 0.1 degC" or "tenths of" is a scale."""
+    unit = r"(?:deg(?:ree)?s?|°)(?P<scale>[ ._]*(?:C|F|K|celsius|centigrade|fahrenheit)\b)?"
+    phrase = rf"(?<![\w.])({_FACTOR})\s*(?:of )?(?:an? )?(?:{unit}|K\b|C\b|mm\b|millimet\w+)"
+    for match in re.finditer(phrase, text, re.IGNORECASE):
+        before, after = _line_up_to(text, match.start()), text[match.end() :]
+        if re.match(_STEP_AFTER, after, re.IGNORECASE):
+            continue
+        if re.search(r"\b(in|units of)\s+$", before, re.IGNORECASE):
+            if not re.search(rf"(?:{_NOT_THE_VALUES})\w* (is |are |given )*in\s+$", before, re.I):
+                return found._replace(scale=_factor(match[1]))
+        elif re.search(rf"{_NOT_THE_VALUES}|(±|\+/?-|\b(by|to|is|of|than|few))\s*$", before, re.I):
+            continue
+        elif match[1].lower().endswith("ths"):
+            return found._replace(scale=_factor(match[1]))
+        elif match["scale"] or not re.search(r"deg|°", match[0], re.IGNORECASE):
+            return found._replace(doubt=f"{match[0]!r} is not taken as the scale of the values")
+    return found
+
+
+def _line_up_to(text: str, place: int) -> str:
+    return text[:place].rpartition("\n")[2]
 
 
 def _units(name: str, titles: str) -> Scaled:
@@ -70,14 +86,25 @@ def _units(name: str, titles: str) -> Scaled:
         return named
     if line and _is_unit((found := _scaled(line[1])).units):
         return found if found.scale != 1 else _named(line[1]) or found
-    brackets = {_scaled(text) for text in re.findall(r"[(\[]([^()\[\]\n]{1,40})[)\]]", titles)}
-    brackets = {found for found in brackets if _is_of_a_kind(found.units)}
-    named = _named(line[1]) if line else None
-    if named is None and len(brackets) == 1 and not line:
+    if line:
+        # Units that are stated but not understood are kept, so that the runs' never replace them.
+        return _named(line[1]) or _named(titles) or Scaled(line[1].strip())
+    named, brackets = _named(titles), _in_brackets(titles)
+    if len(brackets) == 1:
         found = brackets.pop()
-        return found if found.scale != 1 else _named(found.units) or found
-    # Units that are stated but not understood are kept, so that the runs' never replace them.
-    return named or _named(titles) or Scaled(line[1].strip() if line else "")
+        if named is None or (found.scale != 1 and _named(found.units) == named):
+            return found
+    return named or Scaled("")
+
+
+def _in_brackets(titles: str) -> set[Scaled]:
+    """But for those of something else, as in "elevation (m): 120"."""
+    found = set()
+    for match in re.finditer(r"[(\[]([^()\[\]\n]{1,40})[)\]](?!\s*[:=]\s*-?\d)", titles):
+        before = _line_up_to(titles, match.start())
+        if not re.search(rf"(?:{_NOT_THE_VALUES})\w*\W*$", before, re.IGNORECASE):
+            found.add(_scaled(match[1]))
+    return {own for own in found if _is_of_a_kind(own.units)}
 
 
 def _named(text: str) -> Scaled | None:
@@ -139,7 +166,8 @@ def stated_seasons(text: str) -> set[tuple[int, ...]]:
     seasons: set[tuple[int, ...]] = set()
     # Months beside a day or a year are dates: of the record, the baseline or the file.
     text = re.sub(
-        rf"\b{_MONTH}\.?,? ?\d{{1,4}}\b(?! ?(?:-|to) ?\d{{4}})|\b\d\d?(?:st|nd|rd|th)?[ -]{_MONTH}",
+        rf"\b{_MONTH}\.?,? {{0,2}}\d{{1,4}}\b(?! ?(?:-|to) ?\d{{4}})"
+        rf"|\b\d\d?(?:st|nd|rd|th)?[ -]{_MONTH}",
         "",
         text,
         flags=re.I,
@@ -161,6 +189,18 @@ def stated_seasons(text: str) -> set[tuple[int, ...]]:
         if (is_month or is_initials) and (season := season_of(word.upper())):
             seasons.add(season)
     return seasons or ({()} if _SEASON_WORDS.search(text) else set())
+
+
+def is_of_the_values(titles: str) -> bool:
+    """Whether the titles' season is the data's: a month may also be a name, or a time of update."""
+    forms = (
+        rf"\b{_MONTH}\.? ?(?:[-/\u2013]|to|through) ?{_MONTH}\b",
+        r"\b(?-i:DJF|MAM|JJA|SON|JFM|AMJ|JAS|OND|NDJ|FMA|MJJ|ASO)",
+        rf"(?<!cape )(?<!of )\b(?:{_MONTH}|djf\w*|mam|jja\w*|son)[ _]+(?:\w+ )?(?:{_QUANTITY})",
+        rf"\b(?:{_QUANTITY}|month|season)\w*(?:[ ,:=(_]+| in | for ){_MONTH}\b",
+    )
+    found = (m[0] for form in forms for m in re.finditer(form, titles, re.IGNORECASE))
+    return any(map(stated_seasons, found))
 
 
 def stated_baseline(titles: str) -> tuple[int, int] | None:
