@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from helpers import cli
 from matplotlib.figure import Figure
+from worlds import quietly
 
 import xr_sof
 from xr_sof.io.cache import Cache
@@ -48,7 +49,7 @@ def test_stored_results_keep_their_intervals_with_a_caution():
         assert "earlier release stored" in " ".join(ds.sof.summary().split())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["problem", "result", "change", "validation"])
 def test_stored_files_can_be_summarised_and_drawn(kind, version):
     ds = load(kind, version)
@@ -57,7 +58,7 @@ def test_stored_files_can_be_summarised_and_drawn(kind, version):
     assert one.sof.plot(Figure().subplots()).lines
 
 
-@pytest.mark.parametrize("version", [2])
+@pytest.mark.parametrize("version", [2, 3])
 def test_later_formats_give_their_stored_numbers(version):
     problem, result = load("problem", version), load("result", version)
     close = {"rtol": 1e-4, "atol": 1e-6}
@@ -65,6 +66,14 @@ def test_later_formats_give_their_stored_numbers(version):
     assert_holds(result.sof.attributable(**YEARS), load("change", version))
     scores = problem.sof.validate(test="responses", progress=False, **YEARS)
     assert_holds(scores, load("validation", version), **close)
+
+
+def test_format_3_holds_fits_by_box_and_what_was_read():
+    problem, stored = load("problem", 3), load("result_by_box", 3)
+    with quietly():
+        assert_holds(problem.sof.fit(["ANT"], by="box"), stored, rtol=1e-4, atol=1e-6)
+    assert "each box on its own" in stored.sof.summary()
+    assert "What was read" in problem.sof.summary()
 
 
 def test_format_2_keeps_the_baselines_mean_though_it_has_it_only_as_a_series():
