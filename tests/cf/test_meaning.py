@@ -52,7 +52,10 @@ def text(tmp_path, *head, date="{}"):
         (["# Temperature at 1000 millibars, in K", "year,value"], "K", 1),
         (["# In Celsius, from the original (F) records", "year,value"], "degC", 1),
         (["# Station 7; elevation (m): 120", "year,value"], None, 1),
-        (["# Index in 0.01 degrees Celsius", "year,value"], "degC", 0.01),
+        (["# Index in .01 degrees Celsius", "year,value"], "degC", 0.01),
+        (["# In 0.1 degC with respect to 1961-1990", "# Grid: 5x5", "year,value"], "degC", 0.1),
+        (["# Gridded anomalies, tenths of a degree Celsius", "year,value"], "degC", 0.1),
+        (["# TG : Mean temperature in 0.1 &#176;C", "year,value"], "degC", 0.1),
         (["# Northern Hemisphere (NH) (1961-1990)", "year,value"], None, 1),
     ],
 )
@@ -69,6 +72,21 @@ def test_a_scale_is_applied_once_and_never_from_a_mere_mention(tmp_path):
     with pytest.warns(xr_sof.SofWarning, match=r"'0\.1 degC' is not taken as the scale"):
         found = xr_sof.open_observations(text(tmp_path, "# Temperature, 0.1 degC", "year,x"))
     np.testing.assert_allclose(found["observed"], VALUES)
+
+
+@pytest.mark.parametrize(
+    ("title", "scale"),
+    [
+        ("# In degC. The source was in tenths of a degree", 0.1),
+        ("# In degC, converted from tenths of a degree", 1),
+        ("# Temperature in degrees C * 10", 1),
+        ("# Anomaly and uncertainty (0.1 degC)", 1),
+    ],
+)
+def test_a_scale_in_doubt_is_never_passed_in_silence(tmp_path, title, scale):
+    with pytest.warns(xr_sof.SofWarning, match="as the scale of the values"):
+        found = xr_sof.open_observations(text(tmp_path, title, "year,x"))
+    np.testing.assert_allclose(found["observed"], VALUES * scale)
 
 
 def test_a_scale_that_could_go_either_way_is_a_guess_and_units_replace_it(tmp_path):
@@ -97,6 +115,7 @@ def test_a_scale_that_could_go_either_way_is_a_guess_and_units_replace_it(tmp_pa
         (["# From TOPEX and JASON", "year,level"], "{}", None),
         (["January-December means", "Date,Anomaly"], "{}12", list(range(1, 13))),
         (["year,month,value"], "{},6", [6]),
+        (["Jahr,Monat,Bayern"], "{},05", [5]),
         (["# Jan 1956 - Dec 1975. Made 3 March 2020. May be copied", "year,value"], "{}", None),
     ],
 )
@@ -110,6 +129,7 @@ def test_a_season_named_anywhere_in_a_text_file(tmp_path, head, date, months):
     [
         (["Summer temperature", "year,value"], "{}"),
         (["date,value"], "{}-06"),
+        (["# The last value is based on January to October", "year,value"], "{}"),
         (["# Cape May temperature", "year,value"], "{}"),
         (["# Temperature, updated every March", "year,value"], "{}"),
         (["Annual minimum in September", "year,x"], "{}"),

@@ -152,6 +152,13 @@ def test_july_to_june_belongs_to_the_year_in_which_it_ends(form, tmp_path):
     assert ("the first ends in 1956" in said) == (form not in ("end", "period"))
 
 
+@pytest.mark.parametrize("first", range(2, 13))
+def test_a_year_from_any_month_that_is_stamped_in_its_middle(first):
+    months, tas = [*range(first, 13), *range(1, first)], monthly()["tas"][first - 1 :][:240]
+    yearly = tas.coarsen(time=12).mean()
+    assert_right(problem(xr_sof.open_observations(yearly, months=months))[0], months)
+
+
 @pytest.mark.parametrize("months", [[6, 7], [5, 6, 7, 8], [4, 5, 6, 7, 8, 9], [*range(2, 12)]])
 def test_averaged_bounds_of_a_season_in_mid_year_are_no_year(months):
     ds = monthly()
@@ -165,7 +172,8 @@ def test_averaged_bounds_of_a_season_in_mid_year_are_no_year(months):
     ("stated", "units", "history", "statistic", "warning"),
     [
         ("sum", "K", "cdo -s yearmean yearsum.nc out.nc", np.mean, ""),
-        ("mean", "K", "cdo selyear,1955/1976 a b\ncdo yearsum in.nc a", np.sum, "yearly sums"),
+        ("sum", "K", "ncks -4 b c\ncdo selyear,1955/1976 a b\ncdo yearmean in a", np.mean, ""),
+        ("mean", "K", "cdo yearsum in.nc out.nc", np.mean, "history ends with CDO's sum"),
         ("mean", "K", "cdo divc,12 -yearsum in.nc out.nc", np.mean, ""),
         ("sum", "mm/month", "cdo yearsum in.nc out.nc", np.sum, "yearly sums"),
         ("sum", "mm/month", "", np.mean, "said to be sums"),

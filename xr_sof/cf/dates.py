@@ -11,10 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.arrays import Array
-from xr_sof.cf.meaning import source_of
 from xr_sof.cf.metadata import TIME_NAMES, bounds_name, is_time, load_bounds, load_coordinate
-from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, month_lengths, season_name
-from xr_sof.cf.yearly import Bounds, yearly_stamps
+from xr_sof.cf.timeaxis import SEASON_KEY, WHOLE_YEAR, Stamps, month_lengths
+from xr_sof.cf.yearly import Bounds, in_the_seasons_year, odd_month, with_season, yearly_stamps
 from xr_sof.errors import DataError, listing
 
 _OTHER_NAMES = (*TIME_NAMES, "years", "date", "valid_time")
@@ -87,57 +86,18 @@ def read_stamps(
     is_yearly = is_yearly and (len(months) == 1 or np.median(np.abs(np.diff(months))) > 5)
     if not is_yearly:
         return Stamps(months if bounds is None else _middles(bounds.start, bounds.stop), calendar)
-    stamps = Stamps(months, calendar, None, _odd_month(months, days))
+    stamps = Stamps(months, calendar, None, odd_month(months, days))
     if bounds is not None:
         stamps = yearly_stamps(bounds, months + (days - 1) / 30, calendar)
     attrs = ds.variables[variable].attrs
     if SEASON_KEY in attrs:
         if bounds is None and stamps.odd_month is None:
-            stamps = _in_the_seasons_year(stamps, days, _season(attrs), notes)
-        return _with_season(stamps, attrs)
+            stamps = in_the_seasons_year(stamps, days, attrs, notes)
+        return with_season(stamps, attrs)
     usual = int(np.bincount(months % 12).argmax()) + 1
     if stamps.season == WHOLE_YEAR and usual not in (1, 6, 7, 12):
         return stamps._replace(season=None, odd_month=usual)  # as of January, February and December
     return stamps
-
-
-def _season(attrs: Mapping[Hashable, object]) -> tuple[int, ...]:
-    return tuple(np.ravel(np.asarray(attrs[SEASON_KEY], int)).tolist())
-
-
-def _in_the_seasons_year(
-    stamps: Stamps, days: Array, season: tuple[int, ...], notes: list[str]
-) -> Stamps:
-    """1 July and 31 December may only name a year, or be the start or the middle of a season."""
-    if not season or season[0] <= season[-1]:
-        return stamps
-    month = stamps.months % 12 + 1
-    if season[0] == 7 and ((month == 7) & (days == 1)).all():
-        place, is_early = "start", month == 7
-    elif season[0] + season[-1] == 13 and (month == 12).any() and np.isin(month, (12, 1)).all():
-        place, is_early = "middle", month == 12
-    else:
-        return stamps
-    months = stamps.months + 12 * is_early
-    notes.append(
-        f"each stamp is taken as the {place} of its {season_name(season)}, so that the first ends "
-        f"in {months.min() // 12}. If it does not, date the values by the years in which they end."
-    )
-    return stamps._replace(months=months)
-
-
-def _with_season(stamps: Stamps, attrs: Mapping[Hashable, object]) -> Stamps:
-    season = _season(attrs)
-    if not season:
-        return stamps._replace(season=season)
-    month = stamps.odd_month or (
-        stamps.season[-1] if stamps.season and len(stamps.season) < 12 else 0
-    )
-    ends_next_year = month in season and month > season[-1]
-    months = stamps.months + 12 * ends_next_year
-    return stamps._replace(
-        months=months, season=season, odd_month=None, source=source_of("months", attrs)
-    )
 
 
 def _cf(variable: xr.Variable) -> dict[Hashable, object]:
@@ -213,15 +173,6 @@ def _doubt_the_first(time: xr.Variable, months: Array, label: str, notes: list[s
             f"the time stamps fall on the 1st and {why}. Each is taken as the start of its mean; "
             f"if it is the end, every value is placed one step late. {remedy}"
         )
-
-
-def _odd_month(months: Array, days: Array) -> int | None:
-    """Annual means are stamped at the start, the middle or the end of the year."""
-    month, day = int(months[0] % 12 + 1), int(days[0])
-    is_usual = (
-        (month, day) <= (1, 1) or (6, 15) <= (month, day) < (8, 1) or (month, day) >= (12, 30)
-    )
-    return None if is_usual or (months % 12 + 1 != month).any() else month
 
 
 def _dates(values: Array, cf: Mapping[Hashable, object], label: str) -> Dates:

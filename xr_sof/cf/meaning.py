@@ -58,9 +58,10 @@ class Meaning:
         if stated and stated[-1] in STATISTICS:  # the last is the one that was applied last
             statistic = Fact(stated[-1], source_of("statistic", attrs))
         if months is not None and statistic.source != USER:
-            by_cdo = _last_by_cdo(str(attrs.get("history", "")))
-            if by_cdo and (by_cdo == "sum" or by_cdo != statistic.value):
-                statistic = Fact(by_cdo, GUESS)
+            # CDO keeps the months' cell_methods. But a stated mean may have been made since.
+            by_cdo = last_by_cdo(attrs)
+            if by_cdo and statistic.value != "mean":
+                statistic = Fact(by_cdo, GUESS if "sum" in (by_cdo, statistic.value) else FILE)
         return cls(
             variable=Fact(name),
             identity=_identity(name, attrs),
@@ -74,9 +75,11 @@ class Meaning:
         )
 
 
-def _last_by_cdo(history: str) -> str | None:
-    """CDO keeps the months' `cell_methods`. Its newest line is first, as is its last operator."""
-    for line in history.splitlines():
+def last_by_cdo(attrs: Mapping[Hashable, object]) -> str | None:
+    """The statistic that the history shows. Its newest line is first, as is its last operator."""
+    for line in str(attrs.get("history", "")).splitlines():
+        if re.search(r"\b(ncks|ncatted|ncrename|ncrcat) ", line):
+            continue
         operator = _CDO_STATISTIC.search(line)
         before = line[: operator.start()] if operator else line
         if not re.search(r"\bcdo\b", line) or re.search(r"[ -](div|mul|a?expr)", before):
@@ -84,6 +87,17 @@ def _last_by_cdo(history: str) -> str | None:
         if operator:
             return {"avg": "mean", "max": "maximum", "min": "minimum"}.get(operator[1], operator[1])
     return None
+
+
+def stale_mean_notes(meaning: Meaning, attrs: Mapping[Hashable, object]) -> list[str]:
+    by_cdo, own = last_by_cdo(attrs), meaning.statistic
+    if meaning.is_monthly or own.source == USER or by_cdo in (None, own.value):
+        return []
+    return [
+        f"the values are taken as {PLURALS[own.value]}, but the file's history ends with CDO's "
+        f"{by_cdo}. Say which they are with statistic=... of open_observations, or correct a run's "
+        "cell_methods or history."
+    ]
 
 
 def source_of(fact: str, attrs: Mapping[Hashable, object]) -> str:

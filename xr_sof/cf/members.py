@@ -16,7 +16,7 @@ from xr_sof.cf.dates import find_time, read_stamps
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import Grid
 from xr_sof.cf.left_out import Entry, Fault, brief
-from xr_sof.cf.meaning import Meaning
+from xr_sof.cf.meaning import Meaning, stale_mean_notes
 from xr_sof.cf.metadata import load_coordinate, pick_variable
 from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY, Ensemble, Run, Runs
 from xr_sof.cf.timeaxis import TimeAxis
@@ -135,13 +135,15 @@ def split_members(
     of_the_file = {key: own for key, own in attrs.items() if key not in ("units", "cell_methods")}
     own_attrs = of_the_file | dict(data.attrs)
     quantity = variable if item is ds else str(item.name or "")
+    meaning = Meaning.of(quantity, own_attrs, time.months, _area(grid, listed))
+    notes += stale_mean_notes(meaning, own_attrs)
     shared = Run(
         name=described,
         facets=_facets(attrs),
         data=data,
         time=time,
         grid=grid,
-        meaning=Meaning.of(quantity, own_attrs, time.months, _area(grid, listed)),
+        meaning=meaning,
         reader=reader,
         assets=str(item.attrs.get("assets", item.encoding.get("source", ""))).splitlines(),
         synthetic=SYNTHETIC_KEY in attrs,

@@ -1,17 +1,18 @@
-"""Which months one value a year stands for, from time bounds as tools leave them.
+"""Which months one value a year stands for, from stamps and bounds as tools leave them.
 
 Some tools average the bounds with the data, and some write the first and the last monthly stamp.
 """
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.cf.meaning import FILE, GUESS
-from xr_sof.cf.timeaxis import UNCLEAR, Stamps, month_lengths
+from xr_sof.cf.meaning import FILE, GUESS, source_of
+from xr_sof.cf.timeaxis import SEASON_KEY, UNCLEAR, Stamps, month_lengths, season_name
 
 NEAR = 0.3  # of a month
 SEASON_STARTS = (11, 2, 5, 8)  # December, March, June and September
@@ -86,3 +87,56 @@ def _may_be_twelve_months(n_days: Array, calendar: str) -> bool:
         return True  # the lengths are rounded, all alike or not known
     days = month_lengths(np.arange(12, 24), calendar).mean()
     return bool(abs(n_days.min() % 1 - days % 1) < 0.02)
+
+
+def _season(attrs: Mapping[Hashable, object]) -> tuple[int, ...]:
+    return tuple(np.ravel(np.asarray(attrs[SEASON_KEY], int)).tolist())
+
+
+def in_the_seasons_year(
+    stamps: Stamps, days: Array, attrs: Mapping[Hashable, object], notes: list[str]
+) -> Stamps:
+    """1 July and 31 December may only name a year, or be the start or the middle of a season."""
+    season = _season(attrs)
+    if not season or season[0] <= season[-1]:
+        return stamps
+    month = stamps.months % 12 + 1
+    middle = (season[0] - 1 + season[-1] + 12) / 2
+    is_in_middle = np.abs((month - 1 + (days - 1) / 30 - middle + 6) % 12 - 6) < 0.15
+    if season[0] == 7 and ((month == 7) & (days == 1)).all():
+        place, is_early = "start", month == 7
+    elif is_in_middle.all() and (month > season[-1]).any():
+        place, is_early = "middle", month > season[-1]
+    else:
+        return stamps
+    months = stamps.months + 12 * is_early
+    notes.append(
+        f"each stamp is taken as the {place} of its {season_name(season)}, so that the first ends "
+        f"in {months.min() // 12}. If it does not, date the values by the years in which they end."
+    )
+    return stamps._replace(months=months)
+
+
+def with_season(stamps: Stamps, attrs: Mapping[Hashable, object]) -> Stamps:
+    season = _season(attrs)
+    if not season:
+        return stamps._replace(season=season)
+    month = stamps.odd_month or (
+        stamps.season[-1] if stamps.season and len(stamps.season) < 12 else 0
+    )
+    ends_next_year = month in season and month > season[-1]
+    months = stamps.months + 12 * ends_next_year
+    return stamps._replace(
+        months=months, season=season, odd_month=None, source=source_of("months", attrs)
+    )
+
+
+def odd_month(months: Array, days: Array) -> int | None:
+    """Annual means are stamped at the start, the middle or the end of the year."""
+    month, day = int(months[0] % 12 + 1), int(days[0])
+    is_usual = (
+        (month, day) <= (1, 1) or (6, 15) <= (month, day) < (8, 1) or (month, day) >= (12, 30)
+    )
+    # A stamp at the turn of a month falls on either side of it, as leap years come and go.
+    is_steady = ((months - months[0] + 1) % 12 <= 2).all()
+    return month if is_steady and not is_usual else None

@@ -43,7 +43,7 @@ def month_column(table: Table) -> int | None:
     if not all(map(is_year, years)):
         return None
     for index, name in enumerate(table.header):
-        if name.lower() in ("month", "mon", "mo"):
+        if name.lower() in ("month", "mon", "mo", "monat", "maand", "mois", "mes", "mese"):
             return index
     for index in (table.time_column + 1, table.time_column - 1):
         if 0 <= index < table.width and len(set(years)) < len(years):

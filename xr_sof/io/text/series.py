@@ -18,12 +18,12 @@ from xr_sof.errors import DataError, listing, warn
 from xr_sof.io.text import columns
 from xr_sof.io.text.cells import season_of
 from xr_sof.io.text.table_finder import Table, complete, find_tables
+from xr_sof.io.text.title_units import stated_units
 from xr_sof.io.text.titles import (
     is_of_the_values,
     stated_baseline,
     stated_marks,
     stated_seasons,
-    stated_units,
 )
 
 
@@ -73,7 +73,8 @@ def read_series(path: Path, raw: bytes, column: str | None, given: Corrections) 
         attrs[SOURCE_KEYS[GUESS]] = "units"
     if baseline := stated_baseline(f"{name}\n{titles}"):
         attrs[BASELINE_KEY] = list(baseline)
-    if time.per_year == 1 and given.months is None:
+    season = given.months
+    if time.per_year == 1 and season is None:
         season, is_guess = _season(table, name, titles, months, notes)
         if season:
             attrs[SEASON_KEY] = list(season)
@@ -90,7 +91,7 @@ def read_series(path: Path, raw: bytes, column: str | None, given: Corrections) 
         attrs[NOTES_KEY] = "\n".join(f"{path.name}: {note}" for note in notes)
     if time.per_year == 12:
         return _dataset(steps, 15, values, name, attrs)
-    starts_in_july = given.months and given.months[0] == 7 and (months % 12 == 6).all()
+    starts_in_july = season and season[0] == 7 and len(season) > 6 and (months % 12 == 6).all()
     day = 1 if starts_in_july else 15
     return _dataset(steps * 12 + _stamp(table, months), day, values, name, attrs)
 
