@@ -78,12 +78,9 @@ def attributable_change(
     coverage = verdicts.intended_coverage(result)
     units = question.units(result["obs_mean"].attrs.get("units", ""))
 
-    entries, gaps, doubts, lacking = (
-        list[dict[str, Array]](),
-        list[list[str]](),
-        [],
-        dict[str, str](),
-    )
+    entries: list[dict[str, Array]] = []
+    gaps: list[list[str]] = []
+    doubts, lacking = [], dict[str, str]()
     asked = [(fit, change) for fit in fits for change in question.changes.values()]
     for (fit, change), place in zip(asked, labels.places(), strict=True):
         entries.append({})

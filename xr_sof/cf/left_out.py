@@ -70,6 +70,10 @@ def by_model(runs: Iterable[str], most: int = 6) -> str:
     return listing(parts)
 
 
+def distinct(entries: Iterable[Entry]) -> list[Entry]:
+    return list({repr(entry): entry for entry in entries}.values())
+
+
 def brief(left_out: list[Entry]) -> str:
     """Runs that were left out, by cause and by model."""
     by_cause: dict[tuple[str, bool], list[Entry]] = {}

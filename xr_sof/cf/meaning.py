@@ -90,8 +90,10 @@ def last_by_cdo(attrs: Mapping[Hashable, object]) -> str | None:
 
 
 def stale_mean_notes(meaning: Meaning, attrs: Mapping[Hashable, object]) -> list[str]:
-    by_cdo, own = last_by_cdo(attrs), meaning.statistic
-    if meaning.is_monthly or own.source == USER or by_cdo in (None, own.value):
+    own = meaning.statistic
+    if meaning.is_monthly or own.source == USER:
+        return []
+    if (by_cdo := last_by_cdo(attrs)) in (None, own.value):
         return []
     return [
         f"the values are taken as {PLURALS[own.value]}, but the file's history ends with CDO's "

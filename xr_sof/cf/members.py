@@ -112,10 +112,8 @@ def split_members(
     grid = None if features else find_grid(ds, variable, time_dim, described, notes)
     data = as_numbers(_one_version(ds, variable))
     if stamps.is_short is not None and stamps.is_short.any() and time.per_year == 1:
-        short, data = (
-            tuple(time.steps[stamps.is_short].tolist()),
-            data.isel({time_dim: ~stamps.is_short}),
-        )
+        short = tuple(time.steps[stamps.is_short].tolist())
+        data = data.isel({time_dim: ~stamps.is_short})
         time = replace(time, steps=time.steps[~stamps.is_short], short_years=short)
     kept = (time_dim, *(grid.dims if grid else features))
     others = [dim for dim in data.dims if dim not in kept]

@@ -13,7 +13,7 @@ import numpy as np
 from xr_sof.arrays import Array
 from xr_sof.cf.meaning import FILE, GUESS, Fact
 from xr_sof.core.options import is_count
-from xr_sof.errors import DataError
+from xr_sof.errors import DataError, listing
 
 WHOLE_YEAR = tuple(range(1, 13))
 UNCLEAR = ()  # as a season: not the calendar year, but the data cannot tell which months
@@ -99,6 +99,10 @@ def is_season(months: object) -> bool:
         return False
     since_first = [(month - months[0]) % 12 for month in months]
     return since_first == sorted(set(since_first))
+
+
+def short_years_note(years: Sequence[int]) -> str:
+    return f"the time bounds of {listing(years)} cover other months, so that is left out."
 
 
 def season_name(months: Sequence[int]) -> str:

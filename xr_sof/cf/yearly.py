@@ -39,6 +39,8 @@ def yearly_stamps(bounds: Bounds, stamps: Array, calendar: str) -> Stamps:
     middle = int((start[usual] + stop[usual]) / 2 + 0.05)
     if stop[usual] - start[usual] > 12 + NEAR:
         return Stamps(middle + 12 * years, calendar)
+    if is_usual.mean() < 0.5:
+        return Stamps(middle + 12 * years, calendar, UNCLEAR)
     found = _span(
         start[usual],
         stop[usual],
@@ -47,8 +49,6 @@ def yearly_stamps(bounds: Bounds, stamps: Array, calendar: str) -> Stamps:
         bool(bounds.days[usual] >= 28),
         calendar,
     )
-    if is_usual.mean() < 0.5:
-        return Stamps(middle + 12 * years, calendar, UNCLEAR)
     if found is None:
         return Stamps(middle + 12 * years, calendar, UNCLEAR, middle % 12 + 1, ~is_usual)
     first, last, source = found

@@ -140,10 +140,8 @@ def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | Non
     shapes = feature_shapes if positions(result) else region_shapes
     table = table.assign(polygon=shapes(result, table))
     ax, centre = axes(ax), 1 if kind == "result" else 0
-    turns, is_bounded = (
-        _frame(ax, table["polygon"].tolist()),
-        list(map(_has_value, table.itertuples())),
-    )
+    turns = _frame(ax, table["polygon"].tolist())
+    is_bounded = list(map(_has_value, table.itertuples()))
     distances = np.abs(table.loc[is_bounded, "value"] - centre)
     # Among many fits a few are wild, and must not bleach the rest.
     reach = distances.quantile(0.9 if len(table) > MOST_NAMED else 1) if len(distances) else 1
@@ -169,7 +167,7 @@ def result_map(result: xr.Dataset, *, forcing: str | None = None, ax: Axes | Non
         ax.fill(
             [], [], facecolor="white", edgecolor="#222222", hatch="///", label="interval holds 0"
         )
-        if not all(map(_has_value, table.itertuples())):
+        if not all(is_bounded):
             ax.fill(
                 [], [], facecolor=_NO_VALUE, edgecolor="#222222", label="unbounded, or not fitted"
             )

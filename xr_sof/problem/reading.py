@@ -164,9 +164,10 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
         case = with_dropped_mean(case, stored, doubts)
     signals = recorded_signals(outline) if part.has("run_weight") else {}
     case = copies.with_checked_sums(case, signals, doubts)
-    has_every_run = len(outline.json("inputs")) <= 1 + runs.is_sound.sum() + len(means.realizations)
-    if run_record.control_kind(outline) == MEMBERS and len(means.members) and not has_every_run:
-        case = copies.with_checked_contrasts(case, doubts)
+    if run_record.control_kind(outline) == MEMBERS and len(means.members):
+        n_inputs = 1 + runs.is_sound.sum() + len(means.realizations)
+        if n_inputs < len(outline.json("inputs")):
+            case = copies.with_checked_contrasts(case, doubts)
     if (
         "region" in outline.case_names
         and part.has("region")

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array, as_text
-from xr_sof.cf.left_out import Entry
+from xr_sof.cf.left_out import Entry, distinct
 from xr_sof.problem.case import Case
 from xr_sof.problem.outline import Outline
 from xr_sof.reduce.findings import FINDINGS, Findings
@@ -128,4 +128,4 @@ def left_out(outline: Outline) -> list[Entry]:
                 period = f"{part.get('window_start')}-{part.get('window_end')}"
                 entries = [entry | {"period": period} for entry in entries]
             found += entries
-    return left_out_in_advance(outline.ds) + list({repr(entry): entry for entry in found}.values())
+    return left_out_in_advance(outline.ds) + distinct(found)

@@ -13,6 +13,7 @@ from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, repo
 from xr_sof.cf.meaning import remedy
 from xr_sof.cf.members import Members
 from xr_sof.cf.runs import Ensemble, Run, Runs
+from xr_sof.cf.timeaxis import short_years_note
 from xr_sof.errors import DataError, listing
 from xr_sof.reduce.comparison import compared, totals_as_rates
 from xr_sof.reduce.plan import OBS_ENSEMBLE, Plan, Use
@@ -179,12 +180,7 @@ def _note_assumptions(plan: Plan) -> None:
                     )
                 )
     if short := sorted(set(plan.obs.time.short_years) & _years_in_use(plan)):
-        notes.append(
-            (
-                plan.obs.name,
-                f"the time bounds of {listing(short)} cover other months, so that is left out.",
-            )
-        )
+        notes.append((plan.obs.name, short_years_note(short)))
     for message in [*grouped_notes(notes), *plan.doubts]:
         plan.caution(message)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from xr_sof.cf.left_out import distinct
 from xr_sof.result.tidy import is_split
 
 
@@ -52,7 +53,7 @@ class Task:
 
 def left_out(outcome: Outcome) -> list[dict[str, str]]:
     entries = [e for r in outcome.results.values() for e in json.loads(r.attrs["runs_left_out"])]
-    return list({repr(entry): entry for entry in entries}.values())
+    return distinct(entries)
 
 
 def leading(results: dict[str, xr.Dataset]) -> list[str]:

@@ -95,9 +95,8 @@ def tidy(ds: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
         values = np.asarray(ds[name].variable.to_base_variable().set_dims(sizes).values)
         columns[column(name) if name in labels else name] = values.ravel()
     table = pd.DataFrame(columns)
-    if "box" in labels and "lat" in positions(
-        ds
-    ):  # regions with fewer boxes than others are padded
+    # Regions with fewer boxes than others are padded.
+    if "box" in labels and "lat" in positions(ds):
         table = table[table["lat"].notna()].reset_index(drop=True)
     return table
 

@@ -20,9 +20,9 @@ from xr_sof.cf.features import Features
 from xr_sof.cf.grids import grid_coordinates
 from xr_sof.cf.meaning import GUESS, SOURCE_KEYS
 from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY
-from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis
+from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis, short_years_note
 from xr_sof.cf.units import conversion, is_per_month
-from xr_sof.errors import DataError, listing
+from xr_sof.errors import DataError
 from xr_sof.io.storage.assets import Header
 
 _KEPT_ATTRS = ("units", "standard_name", "long_name", "cell_methods", SYNTHETIC_KEY, SIZE_KEY)
@@ -148,10 +148,7 @@ def stitch(
         if reader.time.source == GUESS:
             attrs[SOURCE_KEYS[GUESS]] = "months"
     if short := reader.time.short_years:
-        notes = [
-            *notes,
-            f"the time bounds of {listing(short)} cover other months, so that is left out.",
-        ]
+        notes = [*notes, short_years_note(short)]
     if noted := dict.fromkeys([*notes, *(note for header in headers for note in header.notes)]):
         attrs[NOTES_KEY] = "\n".join(noted)
     dims: tuple[Hashable, ...] = ("time",)

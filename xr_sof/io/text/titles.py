@@ -14,6 +14,7 @@ _BASELINE = re.compile(
     re.IGNORECASE,
 )
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]{0,6}"
+_UNTIL = r"\.? ?(?:[-/\u2013]|to|through) ?"
 _NO_SEASONS = ("ANN", "ANNUAL", "JASON")  # the last is a satellite
 _SEASON_WORDS = re.compile(r"\b(winter|summer|spring|autumn|fall|monsoon)\b", re.IGNORECASE)
 
@@ -30,7 +31,7 @@ def stated_seasons(text: str) -> set[tuple[int, ...]]:
         flags=re.I,
     )
     text = text.replace("_", " ")
-    span = rf"\b({_MONTH})\.? ?(?:[-/\u2013]|to|through) ?({_MONTH})\b"
+    span = rf"\b({_MONTH}){_UNTIL}({_MONTH})\b"
     for ends in re.findall(span, text, re.IGNORECASE):
         first, last = map(month_number, ends)
         if first and last:
@@ -50,8 +51,7 @@ def stated_seasons(text: str) -> set[tuple[int, ...]]:
 
 def is_of_the_values(titles: str) -> bool:
     """Whether the titles' season is the data's: a month may also be a name, or a time of update."""
-    span = rf"{_MONTH}\.? ?(?:[-/\u2013]|to|through) ?{_MONTH}"
-    season = rf"(?:{span}|{_MONTH}|djf\w*|mam|jja\w*|son)"
+    season = rf"(?:{_MONTH}{_UNTIL}{_MONTH}|{_MONTH}|djf\w*|mam|jja\w*|son)"
     forms = (
         r"\b(?-i:DJF|MAM|JJA|JFM|AMJ|JAS|OND|NDJ|FMA|MJJ|ASO)[A-Z]*",
         rf"(?<!cape )(?<!of )\b{season}\)?[ _]+(?:(?:{_SCOPE}) )*(?:{_QUANTITY})",
