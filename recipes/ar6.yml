@@ -45,9 +45,9 @@ diagnostics:
           OTH: {ALL: 1, NAT: -1, GHG: -1}
           NAT: [NAT]
         fits:
-          two_signal: {label: two signals, forcings: [ANT, NAT]}
-          three_signal: {label: three signals, forcings: [GHG, OTH, NAT]}
-          each_model: {label: each model, forcings: [ANT, NAT], by_model: true}
+          two_signal: {label: two signals, forcings: [ANT, NAT], centre: period}
+          three_signal: {label: three signals, forcings: [GHG, OTH, NAT], centre: period}
+          each_model: {label: each model, forcings: [ANT, NAT], centre: period, by_model: true}
         attributable:
           reference: 1850/1900
           target: [2010/2019, 2011/2020]  # the assessment's decade, and the last of the runs

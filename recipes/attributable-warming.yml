@@ -34,6 +34,6 @@ diagnostics:
         script: fingerprint
         combine: {ANT: [GHG, AER], GHG: [GHG], AER: [AER], NAT: [NAT]}
         fits:
-          two_signal: {label: two signals, forcings: [ANT, NAT]}
-          three_signal: {label: three signals, forcings: [GHG, AER, NAT]}
+          two_signal: {label: two signals, forcings: [ANT, NAT], centre: period}
+          three_signal: {label: three signals, forcings: [GHG, AER, NAT], centre: period}
         attributable: {reference: 1851/1900, target: 2011/2020}

@@ -139,6 +139,7 @@ class SofAccessor:
         n_spikes: int | str = "auto",
         max_spikes: int = 10,
         spike_level: float = 0.005,
+        centre: str = "baseline",
         by_model: bool = False,
         by: str | Sequence[str] | None = None,
         progress: bool = False,
@@ -187,6 +188,7 @@ class SofAccessor:
         n_spikes: int | str = "auto",
         max_spikes: int = 10,
         spike_level: float = 0.005,
+        centre: str = "baseline",
         progress: bool = True,
     ) -> xr.Dataset:
         """Test the intervals on this problem's own runs; see `xr_sof.validate`.

@@ -30,7 +30,7 @@ _WITHIN_JSON = {
     SUBJECT: ("reduction", ["months", "baseline"]),
 }
 _WORDS = {
-    OPTIONS: "level, calibration, multipliers, number of forcings or years of the change",
+    OPTIONS: "level, calibration, centring, multipliers, number of forcings or years of the change",
     SUBJECT: "variable, units, season, baseline or features",
 }
 
@@ -43,7 +43,10 @@ def _code(name: str, attrs: Mapping[Any, Any]) -> int:
     facts = [np.asarray(attrs.get(key, "")).tolist() for key in _ATTRIBUTES[name]]
     attribute, keys = _WITHIN_JSON[name]
     nested = json.loads(attrs.get(attribute, "{}"))
-    return checksum([*facts, *(nested.get(key) for key in keys)])
+    facts += [nested.get(key) for key in keys]
+    if nested.get("centre") == "period":  # the default adds nothing, so older checksums hold
+        facts.append("period")
+    return checksum(facts)
 
 
 def seals(

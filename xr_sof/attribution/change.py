@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
 import xarray as xr
 
@@ -103,7 +105,9 @@ def attributable_change(
         entries[-1] = _values(found, fit, observed)
         if is_whole and (pair := disagreement(fit, observed, level)):
             doubts.append(_doubt(place, *pair, units))
-    notes += placed(gaps, labels.places()) + _cautions(fits, question)
+    notes += placed(gaps, labels.places()) + _cautions(
+        fits, question, json.loads(result.attrs["options"])
+    )
     if not any(entries):
         raise DataError(" ".join(notes[:3]) or "The result holds no estimate. Select other fits.")
     for note in notes:
@@ -156,7 +160,7 @@ def _variables(
     return variables | totals
 
 
-def _cautions(fits: list[Fit], question: Question) -> list[str]:
+def _cautions(fits: list[Fit], question: Question, options: dict) -> list[str]:
     notes = []
     if question.uncertainty == "all" and any(
         fit.control_series.size and not fit.error_covariance.size for fit in fits
@@ -164,6 +168,13 @@ def _cautions(fits: list[Fit], question: Question) -> list[str]:
         notes.append(
             "The intervals lack the noise in the simulated change, and are too short: an earlier "
             "release stored this result with the errors of method='ols' for all. Fit it again."
+        )
+    pair = options["multipliers"]
+    stated = pair[0] / pair[1] if isinstance(pair, list) else options.get("alpha") or 1
+    if question.uncertainty == "all" and not options["calibrate"] and stated > 1:
+        notes.append(
+            f"Without calibration, sd_simulated takes forced runs to vary as control runs do, and "
+            f"not {stated:g} times as much, so the intervals are too short. Pass calibrate=True."
         )
     return notes
 

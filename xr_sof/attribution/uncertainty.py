@@ -57,7 +57,7 @@ def attribute(
     if uncertainty == "all" and fit.control_series.size:
         noise = change_of(fit.control_series, weights)
         if fit.error_covariance.size:
-            sd["simulated"] = spread(fit.beta, fit.error_covariance) * np.sqrt(np.mean(noise**2))
+            sd["simulated"] = spread(fit.beta, fit.error_covariance * fit.alpha * np.mean(noise**2))
         if fit.model_gain.size and fit.noise_gain.size and fit.noise_root.size:
             sd["models"] = _between_models(fit, simulated, noise, weights, rows)
     if uncertainty == "all" and fit.obs_covariance.size:
@@ -77,7 +77,7 @@ def _between_models(fit: Fit, simulated: Array, noise: Array, weights: Array, ro
     errors = (simulated * fit.model_gain - fit.beta * change_of(fit.model_series, weights)) @ rows.T
     by_chance = simulated[:, None] * fit.noise_gain
     by_chance = by_chance - np.multiply.outer(noise, fit.beta[:, None] * fit.noise_root)
-    of_noise = ((rows @ by_chance) ** 2).sum(-1).mean(0)
+    of_noise = fit.alpha * ((rows @ by_chance) ** 2).sum(-1).mean(0)
     return np.sqrt((1 + 1 / len(errors)) * np.maximum(errors.var(0, ddof=1) - of_noise, 0))
 
 

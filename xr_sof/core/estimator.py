@@ -87,6 +87,7 @@ def estimate(
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
     spike_level: float = 0.005,
+    centre: str = "baseline",
 ) -> Estimate:
     """Fit obs = beta . fingerprints + noise by weighted total least squares, on plain arrays.
 
@@ -101,7 +102,8 @@ def estimate(
         n_runs: The effective number of runs behind each fingerprint.
         names: The forcings' names, for messages.
         error_correlation: Correlation of the fingerprints' errors, where they share runs.
-        boxes: A label per feature. Calibration scales features with one label together.
+        boxes: A label per feature. Calibration scales features with one label together, and
+            `centre="period"` takes them as the time means of one place.
         models: A label per block. Calibration holds blocks with one label out together.
         method: This and the options after it are those of `fit_problem`, one value each.
 
@@ -128,6 +130,7 @@ def estimate(
         error_correlation=error_correlation,
         boxes=boxes,
         models=models,
+        centre=checked.centre,
     )
     result = fit_sample(sample, checked)
     result = replace(result, warnings=(*result.warnings, *misfit(residual_size(sample))))
@@ -238,7 +241,11 @@ def fit_weighted(
         p_level = residuals.rank_level_test(size, held_out)
     p_shape = math.nan
     if held_out is not None:
-        p_shape = residuals.rank_shape_test(weighted, residual @ residual, held_out)
+        of_errors = 0.0 if weighting.exact else s2_x
+        p_shape = residuals.rank_shape_test(
+            weighted, residual @ residual, solution.beta, of_errors, held_out
+        )
+        warnings += residuals.why_powerless(held_out)
 
     stderr = np.sqrt(covariance.diagonal())
     if weighting.exact and bounded:
@@ -276,7 +283,8 @@ def check_blocks(n_blocks: int, options: Options) -> None:
 
 
 def _standardised(residual: Array, sample: Sample) -> Array:
-    variance = np.einsum("ij,ij->j", sample.control, sample.control) / len(sample.control)
+    residual, control = sample.as_observed(residual), sample.as_observed(sample.control)
+    variance = np.einsum("ij,ij->j", control, control) / len(control)
     full = np.full(len(sample.observed), np.nan)
     full[sample.observed] = residual / np.sqrt(np.where(variance > 0, variance, np.nan))
     return full

@@ -16,13 +16,14 @@ def are_smooth(sample: Sample) -> Array:
 
     A simple model's response is one run, but has no noise. Medians overlook its volcanoes.
     """
-    order = np.argsort(sample.boxes, kind="stable")
-    in_one_box = sample.boxes[order][2:] == sample.boxes[order][:-2]
+    boxes = sample.boxes if sample.centring is None else sample.centring.boxes
+    order = np.argsort(boxes, kind="stable")
+    in_one_box = boxes[order][2:] == boxes[order][:-2]
     if in_one_box.sum() < FEWEST_BENDS:
         return np.zeros(len(sample.names), bool)
 
     def roughness(rows: Array) -> Array:
-        return np.abs(np.diff(rows[:, order], 2))[:, in_one_box]
+        return np.abs(np.diff(sample.as_observed(rows)[:, order], 2))[:, in_one_box]
 
     of_noise = np.median(roughness(sample.control)) * np.sqrt(sample.d.diagonal())
     return np.median(roughness(sample.x.T), axis=1) < 0.3 * of_noise

@@ -18,7 +18,7 @@ ROWS_AT_ONCE = 8
 
 
 class Fold(NamedTuple):
-    """Its columns are the fingerprints and its own blocks, standardised by the other folds."""
+    """Its columns are the given ones and its own blocks, standardised by the other folds."""
 
     held: Array  # which blocks are its own
     products: Array  # columns' columns
@@ -44,23 +44,41 @@ def _pooled(variance: Array, boxes: Array) -> Array:
     return np.sqrt(pooled)
 
 
-def assign_folds(n_blocks: int, models: Array | None) -> Array:
-    """A fold number per block: models are dealt out by name, or else blocks go in runs.
-
-    There are at most half as many folds as blocks, so that Phi has pairs to average.
-    """
-    n_folds = min(MAX_FOLDS, n_blocks // 2)
+def _groups(n_blocks: int, models: Array | None) -> Array:
+    """Each block's model as a number. With too few models, each block stands alone."""
     if models is not None:
         names, model = np.unique(models, return_inverse=True)
         if len(names) >= MIN_MODELS:
-            return model % n_folds
-    return np.arange(n_blocks) * n_folds // n_blocks
+            return model
+    return np.arange(n_blocks)
+
+
+def assign_folds(variance: Array, models: Array | None) -> Array:
+    """A fold number per block, from the blocks' standardised `variance`, never a name or a place.
+
+    There are at most half as many folds as blocks, so that Phi has pairs to average.
+    """
+    group = _groups(len(variance), models)
+    counts = np.bincount(group)
+    filled, fold = [0] * min(MAX_FOLDS, len(variance) // 2), np.empty(len(counts), int)
+    for own in np.lexsort((-np.bincount(group, variance), -counts)).tolist():
+        fold[own] = emptiest = filled.index(min(filled))
+        filled[emptiest] += int(counts[own])
+    return fold[group]
+
+
+def block_weights(n_blocks: int, models: Array | None) -> Array:
+    """They add up to 1, and no model counts for more than twice the median model."""
+    group = _groups(n_blocks, models)
+    counts = np.bincount(group)
+    weights = np.minimum(1, 2 * np.median(counts) / counts)[group]
+    return weights / weights.sum()
 
 
 def each_fold(
-    control: Array, fingerprints: Array, boxes: Array, folds: Array, rank: int | None
+    control: Array, given: Array, boxes: Array, folds: Array, rank: int | None
 ) -> Iterator[Fold]:
-    (m, n), p = control.shape, fingerprints.shape[1]
+    (m, n), p = control.shape, given.shape[1]
     held = [folds == fold for fold in range(folds.max() + 1)]
     squares = np.array([np.einsum("ij,ij->j", control[own], control[own]) for own in held])
     scales = [
@@ -69,13 +87,13 @@ def each_fold(
     if m >= n:
         for own, scale in zip(held, scales, strict=True):
             training = control[~own] / scale
-            columns = np.hstack([fingerprints, control[own].T]) / scale[:, None]
+            columns = np.hstack([given, control[own].T]) / scale[:, None]
             matrix = training.T @ training / len(training)
             values, vectors = eigenpairs(matrix, rank)
             yield Fold(own, columns.T @ columns, vectors.T @ columns, values, np.trace(matrix) / n)
         return
     # One matrix of inner products holds all that a fold needs.
-    for own, products in zip(held, _products(fingerprints.T, control, boxes, scales), strict=True):
+    for own, products in zip(held, _products(given.T, control, boxes, scales), strict=True):
         columns, training = (
             np.append(np.arange(p), p + np.flatnonzero(own)),
             p + np.flatnonzero(~own),
@@ -88,16 +106,14 @@ def each_fold(
         yield Fold(own, among, along, values / len(gram), np.trace(gram) / (len(gram) * n))
 
 
-def _products(
-    fingerprints: Array, control: Array, boxes: Array, scales: list[Array]
-) -> Iterator[Array]:
+def _products(given: Array, control: Array, boxes: Array, scales: list[Array]) -> Iterator[Array]:
     """The inner products of the rows of both, under each scale. Each lasts until the next."""
-    sizes, side = np.bincount(boxes), len(fingerprints) + len(control)
+    sizes, side = np.bincount(boxes), len(given) + len(control)
     if sizes.mean() < max(4, sizes.max() / 2) or len(sizes) * side**2 > MOST_BOX_PRODUCTS:
         rows = np.empty((side, len(boxes)))
         for scale in scales:
-            np.divide(fingerprints, scale, out=rows[: len(fingerprints)])
-            np.divide(control, scale, out=rows[len(fingerprints) :])
+            np.divide(given, scale, out=rows[: len(given)])
+            np.divide(control, scale, out=rows[len(given) :])
             yield rows @ rows.T
         return
 
@@ -106,8 +122,8 @@ def _products(
     order, starts = np.argsort(boxes, kind="stable"), np.cumsum(sizes) - sizes
     slots = np.empty(len(boxes), int)
     slots[order] = np.arange(len(boxes)) - starts.repeat(sizes)
-    by_box[boxes, slots, : len(fingerprints)] = fingerprints.T
-    by_box[boxes, slots, len(fingerprints) :] = control.T
+    by_box[boxes, slots, : len(given)] = given.T
+    by_box[boxes, slots, len(given) :] = control.T
     weights, strips = np.array(scales)[:, order[starts]] ** -2, {}
     for start in range(0, side, ROWS_AT_ONCE):  # strips of one triangle stay in the CPU's cache
         stop = min(start + ROWS_AT_ONCE, side)

@@ -8,11 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from xr_sof.arrays import Array
+from xr_sof.core.folds import box_scale
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample
 from xr_sof.errors import DataError
 
 NOISE_SHARE = 0.05  # of the other models' blocks, set aside to disturb the fingerprints
+
+
+def _order_of_draws(sample: Sample, options: Options) -> tuple[Array, Array]:
+    """Of the blocks and the forcings: by size, so that their own order does not steer the draws."""
+    if not options.calibrate:  # a seed keeps the trials that it has always given
+        return np.arange(len(sample.control)), np.arange(len(sample.names))
+    scaled = sample.scaled(box_scale(sample.control, sample.boxes))
+    return np.argsort((scaled.control**2).sum(1)), np.argsort((scaled.x**2).sum(0))
 
 
 def trials(
@@ -31,11 +40,13 @@ def trials(
         )
     p = sample.x.shape[1]
     s2_x, s2_z = options.fixed_multipliers or (options.alpha or sample.alpha(), 1.0)
-    error_root = np.linalg.cholesky(sample.d * s2_x / s2_z)
+    blocks, forcings = _order_of_draws(sample, options)
+    error_root = np.empty((p, p))
+    error_root[forcings] = np.linalg.cholesky(sample.d[np.ix_(forcings, forcings)] * s2_x / s2_z)
     signal = sample.x @ np.broadcast_to(truth, p)
-    for repeat, block in np.ndindex(repeats, len(models)):
-        rng = np.random.default_rng([seed, repeat, block])
-        others = np.flatnonzero(models != models[block])
+    for repeat, place in np.ndindex(repeats, len(models)):
+        rng, block = np.random.default_rng([seed, repeat, place]), int(blocks[place])
+        others = blocks[models[blocks] != models[block]]
         n_aside = max(p, round(NOISE_SHARE * len(others)))
         if len(others) <= n_aside:
             raise DataError(

@@ -14,6 +14,7 @@ from xr_sof.errors import OptionError, invalid, unknown
 
 METHODS = ("sof", "eof", "rof", "ols", "auto")
 SPIKE_RULES = ("auto", "passemier")
+CENTRES = ("baseline", "period")
 SPIKE_LEVEL = 0.005
 Multipliers = str | float | tuple[float, float]
 
@@ -29,10 +30,13 @@ class Options:
     max_spikes: int = 10
     spike_level: float = SPIKE_LEVEL
     alpha: float | None = None
+    centre: str = "baseline"
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise OptionError(unknown("method", self.method, METHODS))
+        if self.centre not in CENTRES:
+            raise OptionError(unknown("centre", self.centre, CENTRES))
         for name in ("calibrate", "bonferroni"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise invalid(name, getattr(self, name), "True or False")

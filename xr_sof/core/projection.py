@@ -57,7 +57,7 @@ class Projection:
         return columns.T @ self.sample.x + along.T * self._theta @ self._along_fingerprints, own
 
     def _standardised(self, vectors: Array) -> Array:
-        return (vectors[:, self.sample.observed] / self.scale).T
+        return (self.sample.as_fitted(vectors) / self.scale).T
 
     def of_vectors(self, vectors: Array) -> Array:
         return self._products(self._standardised(vectors))[0]
@@ -73,7 +73,7 @@ class Projection:
             )
         else:
             of_control = self.held_out.with_fingerprints @ np.linalg.inv(self.weighting.unmix)
-            squares = self.held_out.weighted
+            squares = self.weighting.noise_ratio * self.held_out.weighted.own
         own = self.of_fingerprints()
         return Linearised(own, of_control, np.linalg.inv(own - squares.mean() * self.d))
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xr_sof.arrays import Array
+from xr_sof.core.centring import Centring
 from xr_sof.errors import DataError
 
 MAX_CONTROL_VALUES = 200_000_000
@@ -22,10 +23,42 @@ class Sample:
     control: Array  # (m, N)
     d: Array  # (p, p): covariance of the fingerprints' errors, in units of one run's
     names: tuple[str, ...]
-    observed: Array  # which of the caller's features these N are
+    observed: Array  # which of the caller's features these N are, or are contrasts of
     boxes: Array  # (N,) integers: features of one box share a scale
     models: Array | None = None  # (m,)
     member_variance: Array | None = None  # (N,)
+    centring: Centring | None = None
+
+    def centred(self) -> Sample:
+        """As contrasts within each box."""
+        centring = Centring.of(self.boxes)
+        if not centring.groups:
+            raise DataError(
+                "centre='period' compares each box's time means with one another, but no box has "
+                "two. Give the problem a dimension `period` (or `estimate` its boxes=...), or keep "
+                "centre='baseline'."
+            )
+        sample = replace(
+            self,
+            y=centring.contrasts(self.y),
+            x=centring.contrasts(self.x.T).T,
+            control=centring.contrasts(self.control),
+            boxes=centring.contrast_boxes,
+            centring=centring,
+        )
+        _check_count(sample)
+        if not np.abs(sample.y).max() > 1e-12 * np.abs(self.y).max():
+            raise DataError("The observations do not change with time: nothing can be fitted.")
+        return sample
+
+    def as_fitted(self, vectors: Array) -> Array:
+        """From rows on all of the caller's features."""
+        observed = vectors[..., self.observed]
+        return observed if self.centring is None else self.centring.contrasts(observed)
+
+    def as_observed(self, vectors: Array) -> Array:
+        """Back to rows on the observed features."""
+        return vectors if self.centring is None else self.centring.anomalies(vectors)
 
     def scaled(self, scale: Array) -> Sample:
         variance = None if self.member_variance is None else self.member_variance / scale**2
@@ -69,7 +102,7 @@ def make_sample(
     error_correlation: ArrayLike | None = None,
     boxes: ArrayLike | None = None,
     models: ArrayLike | None = None,
-    member_variance: ArrayLike | None = None,
+    centre: str = "baseline",
 ) -> Sample:
     y, x, z = (np.asarray(a, dtype=float) for a in (obs, np.atleast_2d(fingerprints), control))
     if y.ndim != 1 or x.ndim != 2 or z.ndim != 2 or not len(y) == x.shape[1] == z.shape[1]:
@@ -82,9 +115,6 @@ def make_sample(
     _shaped("names", labels, (len(x),))
     observed = ~np.isnan(y)
     box = np.arange(len(y)) if boxes is None else _shaped("boxes", boxes, y.shape)
-    spread = None
-    if member_variance is not None:
-        spread = _shaped("member_variance", member_variance, y.shape)[observed]
     sample = Sample(
         y=y[observed],
         x=x[:, observed].T,
@@ -94,10 +124,9 @@ def make_sample(
         observed=observed,
         boxes=np.unique(box[observed], return_inverse=True)[1],
         models=None if models is None else _shaped("models", models, (len(z),)),
-        member_variance=spread,
     )
     _check_values(sample)
-    return sample
+    return sample.centred() if centre == "period" else sample
 
 
 def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -121,7 +150,7 @@ def _error_covariance(n_runs: ArrayLike, correlation: ArrayLike | None, p: int) 
     return matrix / np.sqrt(np.outer(sizes, sizes))
 
 
-def _check_values(sample: Sample) -> None:
+def _check_count(sample: Sample) -> None:
     n, p = sample.x.shape
     if p == 0:
         raise DataError("There is no fingerprint: give at least one forcing.")
@@ -130,13 +159,15 @@ def _check_values(sample: Sample) -> None:
             f"Only {n} observed features are left for {p} forcings; at least {p + 1} are needed. "
             "Use a longer period, shorter time means or smaller boxes."
         )
+
+
+def _check_values(sample: Sample) -> None:
+    _check_count(sample)
     arrays = {
         "The observations": sample.y,
         **{f"The values of fingerprint {k}": sample.x[:, i] for i, k in enumerate(sample.names)},
         "The control blocks": sample.control,
     }
-    if sample.member_variance is not None:
-        arrays["The members of the forced ensembles"] = sample.member_variance
     for what, values in arrays.items():
         if not np.isfinite(values).all():
             where = np.nonzero(~np.isfinite(values))

@@ -23,6 +23,17 @@ def score(intervals: Array, groups: Array | None = None) -> dict[str, Array]:
     }
 
 
+def mean_coverage(covered: Array, groups: Array) -> dict[str, Array]:
+    """With one vote a group, from (trial, ...). The error is at least the binomial one."""
+    names, counts = np.unique(groups, return_counts=True)
+    shares = np.array([covered[groups == name].mean(0) for name in names])
+    mean = shares.mean(0)
+    variance = mean * (1 - mean) * np.sum(1 / counts) / len(names) ** 2
+    if len(names) > 1:
+        variance = np.maximum(variance, shares.var(0, ddof=1) / len(names))
+    return {"mean_coverage": mean, "mean_coverage_error": np.sqrt(variance)}
+
+
 def coverage_error(covered: Array, groups: Array | None) -> Array:
     """The larger of the binomial error of (trial, ...) and one clustered by group."""
     coverage = covered.mean(0)

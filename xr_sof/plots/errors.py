@@ -20,7 +20,7 @@ from xr_sof.plots.style import (
     set_categories,
     with_units,
 )
-from xr_sof.summary.validations import validation_table
+from xr_sof.summary.validations import validation_table, with_mean_coverage
 
 
 @known_keywords
@@ -37,7 +37,7 @@ def model_errors(
     kind_of(validation, "validation")
     if "true_error" not in validation:
         raise DataError("This figure needs the outcome of validate(test='responses').")
-    one, ax = require_one(validation), axes(ax)
+    one, ax = require_one(with_mean_coverage(validation)), axes(ax)
     forcings = np.atleast_1d(one["forcing"].values).tolist()
     models = [*one["source_id"].values.tolist(), "All models"]
     colours, width = forcing_colours(forcings, colors), 0.8 / len(forcings)
@@ -47,7 +47,7 @@ def model_errors(
             np.append(own[f"model_{n}"], own[n]) for n in ("true_error", "claimed_error")
         )
         at = np.arange(len(models)) + (index - (len(forcings) - 1) / 2) * width
-        label = f"{literal(forcing)}: covers {float(own['coverage']):.0%}"
+        label = f"{literal(forcing)}: covers {float(own['mean_coverage']):.0%}"
         ax.bar(at, claimed, width, color=colours[forcing], alpha=0.4, label=label)
         ax.plot(at, true, "o", color=colours[forcing], markersize=5, clip_on=False)
     ax.plot([], [], "s", color=GREY, alpha=0.4, markersize=9, label="claimed error")

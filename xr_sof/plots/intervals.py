@@ -27,6 +27,7 @@ from xr_sof.plots.style import (
 from xr_sof.result import verdicts
 from xr_sof.result.tidy import label_names, tidy
 from xr_sof.summary.subject import forcing_name
+from xr_sof.summary.validations import with_mean_coverage
 
 _FURTHEST_BETA = 10  # one wild interval must not flatten all the others
 _POOLED = "All models"
@@ -127,15 +128,15 @@ def multipliers(results: Results, *, ax: Axes | None = None) -> Axes:
 def coverage(
     validations: Results, *, ax: Axes | None = None, colors: Colours | None = None
 ) -> Axes:
-    """Leave-one-model-out coverage with two Monte Carlo errors, and a line at the level.
+    """Coverage with one vote a held-out model, two Monte Carlo errors, and a line at the level.
 
     Examples:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
         >>> ax = xr_sof.plots.coverage(problem.sof.validate(calibrate=False, progress=False))
     """
-    ax, names = axes(ax), ["coverage", "coverage_error"]
-    rows = Rows.of(validations, "validation", lambda ds: tidy(ds, names))
-    value, error = 100 * rows.table["coverage"], 200 * rows.table["coverage_error"]
+    ax, names = axes(ax), ["mean_coverage", "mean_coverage_error"]
+    rows = Rows.of(validations, "validation", lambda ds: tidy(with_mean_coverage(ds), names))
+    value, error = 100 * rows.table[names[0]], 200 * rows.table[names[1]]
     ends = {"lower": (value - error).clip(0), "upper": (value + error).clip(0, 100)}
     rows = rows._replace(table=rows.table.assign(value=value, **ends))
     xlabel = draw_intervals(ax, rows, ("region", "period"), [70, 100], colors)

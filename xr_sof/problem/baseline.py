@@ -1,4 +1,4 @@
-"""The baseline's redundant time mean: not fitted, but a part of any change that spans it.
+"""The baseline's redundant time mean: fitted only among contrasts, but a part of any change.
 
 A problem stores it apart from the other means, where a user's edit of those does not reach it.
 So it is stale if exactly one of the two has changed since the reduction.
@@ -79,8 +79,9 @@ def with_dropped_mean(case: Case, dropped: Dropped, notes: list[str]) -> Case:
         year = case.years[row]
         notes.append(
             f"`{stale[0]}` was edited without `dropped_{stale[0]}`, its mean of "
-            f"{year - size + 1}-{year}, or the reverse. The fit does not use that mean, and "
-            "changes now leave it out. Edit both alike, or reduce again."
+            f"{year - size + 1}-{year}, or the reverse. Only changes, and fits with "
+            "centre='period', use that mean, and they now leave it out. Edit both alike, or "
+            "reduce again."
         )
         return case
     rows = list(dropped.values)

@@ -124,16 +124,26 @@ class Case:
             blocks=self.blocks._replace(used=self.blocks.used & ~is_own),
         )
 
-    @property
-    def obs(self) -> Array:
-        """(feature,): what is fitted."""
-        return np.where(self.fitted[:, None], self.means.obs, np.nan).ravel()
+    def obs(self, centre: str) -> Array:
+        """(feature,): what is fitted. Contrasts take the baseline's redundant mean too."""
+        is_used = self.fitted[:, None]
+        if centre == "period":
+            rows = (self.means.fingerprints, self.means.control[self.blocks.used])
+            is_used = is_used | ~np.isnan(np.concatenate(rows)).any(0)
+        return np.where(is_used, self.means.obs, np.nan).ravel()
+
+    def shapes(self, values: Array) -> Array:
+        """(..., mean, box) to (..., feature), less each box's mean: the same for any baseline."""
+        is_seen = ~np.isnan(self.obs("period")).reshape(self.area.shape)
+        counts = is_seen.sum(0)
+        values = np.where(is_seen, values, 0)
+        centres = values.sum(-2, keepdims=True) / np.where(counts > 1, counts, np.inf)
+        return flat(values - centres * is_seen)
 
     def sample(self, options: Options) -> Sample:
         used = slice(None) if self.blocks.used.all() else self.blocks.used
-        needs_alpha = options.fixed_multipliers is None and len(self.means.members)
-        return make_sample(
-            self.obs,
+        sample = make_sample(
+            self.obs(options.centre),
             flat(self.means.fingerprints),
             flat(self.means.control[used]),
             self.n_runs,
@@ -141,10 +151,20 @@ class Case:
             error_correlation=self.runs.correlation(),
             boxes=np.arange(self.area.size) % self.area.shape[1],
             models=self.blocks.model[used] if any(self.blocks.model) else None,
-            member_variance=self._member_variance(options.calibrate) if needs_alpha else None,
+            centre=options.centre,
         )
+        if options.fixed_multipliers is not None or not len(self.means.members):
+            return sample
+        members = sample.as_fitted(flat(self.means.members))
+        variance = self._member_variance(members, options.calibrate)
+        if variance is not None and not np.isfinite(variance).all():
+            raise DataError(
+                "The members of the forced ensembles hold NaN or infinity where the observations "
+                "have a value. Fill the gap, or set the observations to NaN there."
+            )
+        return replace(sample, member_variance=variance)
 
-    def _member_variance(self, within_models: bool) -> Array | None:
+    def _member_variance(self, members: Array, within_models: bool) -> Array | None:
         """Pooled within models if asked and if any has two members; else within ensembles."""
         if not any(self.runs.ensemble):
             raise DataError(
@@ -162,7 +182,7 @@ class Case:
             groups = [
                 np.flatnonzero(counted & (labels == own)) for own in np.unique(labels[counted])
             ]
-            squares, dof = runs.spread(flat(self.means.members), groups)
+            squares, dof = runs.spread(members, groups)
             if dof:
                 return squares / dof
         return None

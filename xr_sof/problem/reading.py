@@ -26,6 +26,7 @@ from xr_sof.problem.about import (
 )
 from xr_sof.problem.baseline import Dropped, with_dropped_mean
 from xr_sof.problem.case import Blocks, Case, Fields
+from xr_sof.problem.contrasts import with_unordered_contrasts
 from xr_sof.problem.labels import Labels
 from xr_sof.problem.outline import Outline, Part
 from xr_sof.problem.overlaps import overlap_warnings
@@ -63,7 +64,8 @@ class Problem:
         return self.cases[0].forcings
 
 
-def read_problem(outline: Outline, by_model: bool = False) -> Problem:
+def read_problem(outline: Outline, by_model: bool = False, calibrate: bool = False) -> Problem:
+    """Only calibration looks at single blocks, so only it needs contrasts of one fixed form."""
     doubts: list[str] = []
     cases = [_read_case(outline, part, doubts) for part in outline.parts()]
     if all(np.isnan(case.annual.fingerprints).all() for case in cases):
@@ -89,9 +91,12 @@ def read_problem(outline: Outline, by_model: bool = False) -> Problem:
     groups = np.moveaxis(boxes, leading, range(len(leading))).reshape(
         math.prod(of_boxes.sizes.values()), -1
     )
+    cases = [case.at(group) for case, group in itertools.product(cases, groups)]
+    if calibrate and run_record.control_kind(outline) == MEMBERS:
+        cases = [with_unordered_contrasts(case) for case in cases]
     units = outline.ds.variables["obs"].attrs.get("units")
     return Problem(
-        [case.at(group) for case, group in itertools.product(cases, groups)],
+        cases,
         labels * of_boxes,
         by,
         *feature_coordinates(outline),

@@ -179,6 +179,7 @@ class Fit(Section):
     n_spikes: Any = "auto"
     max_spikes: int = 10
     spike_level: float = 0.005
+    centre: Literal["baseline", "period"] = "baseline"
     by_model: bool = False
     by: Texts | None = None
 

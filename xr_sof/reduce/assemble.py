@@ -12,6 +12,7 @@ from xr_sof.errors import DataError, listing, warn
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
+from xr_sof.reduce.repeats import preference, repeated_blocks
 from xr_sof.reduce.screening import CONTROL, Status, left_out_blocks, left_out_runs, screen, size
 from xr_sof.reduce.signals import contrasts, effective_runs
 from xr_sof.reduce.sweep import Reduced
@@ -33,6 +34,7 @@ class Review:
         self._layout, self._forced, self._control = layout, forced, control
         self.faults: dict[tuple[str, str], Fault] = {}
         self.copies: list[tuple[str, str]] = []
+        self.overlaps: list[tuple[str, str]] = []
         self.notes: list[tuple[str, str]] = []
         ensembles = layout.runs.ensemble.tolist() + [CONTROL] * len(control)
         names = layout.runs.name.tolist() + layout.control_names
@@ -81,15 +83,21 @@ class Review:
         for index, values in features.items():
             if values is not None:
                 into.values[index] = values * labels.scale[index]
-        scaled = [
-            None if values is None else means.split(into.values[i])[0]
-            for i, values in features.items()
-        ]
         chosen = np.array(list(features), int)
+        own = (into.values, labels.name, labels.model, labels.years)
+        chosen = chosen[preference(*(column[chosen] for column in own))]
+        scaled = [
+            None if features[i] is None else means.split(into.values[i])[0] for i in chosen.tolist()
+        ]
         screened = screen(scaled, labels.name[chosen].tolist(), size(means.obs))
         into.status[chosen] = screened.status
         self.copies += screened.copies
         self.faults |= {(ensemble, fault.run): fault for fault in screened.faults}
+        if ensemble == CONTROL:
+            used = chosen[screened.status == Status.USED]
+            for copy, first in repeated_blocks(means.unmasked_years(into.values[used])).items():
+                into.status[used[copy]] = Status.DUPLICATE
+                self.overlaps.append((labels.name[used[copy]], labels.name[used[first]]))
 
     def findings(self, means: list[Means]) -> Findings:
         warnings = [message for of_window in means for message in of_window.warnings]
@@ -99,6 +107,9 @@ class Review:
                 f"{copy} has values identical to those of {first}" for copy, first in self.copies
             ]
             warnings.append(f"{listing(dict.fromkeys(pairs), 4)}.")
+        if self.overlaps:
+            pairs = [f"{copy} repeats years of {first}" for copy, first in self.overlaps]
+            warnings.append(f"{listing(dict.fromkeys(pairs), 4)}. Those years count once.")
         faulty = [{"ensemble": key[0], **fault.entry()} for key, fault in self.faults.items()]
         return Findings(list(dict.fromkeys(warnings)), faulty)
 

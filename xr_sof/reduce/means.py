@@ -77,9 +77,14 @@ class Means:
     def split(self, flat: Array) -> tuple[Array, Array]:
         """(..., mean, box) and (..., region, step)."""
         lead, n = flat.shape[:-1], self.area.size
-        return flat[..., :n].reshape(*lead, *self.area.shape), flat[..., n:].reshape(
-            *lead, len(self._regions), -1
-        )
+        n_regions = len(self._regions)
+        series = flat[..., n:].reshape(*lead, n_regions, (flat.shape[-1] - n) // n_regions)
+        return flat[..., :n].reshape(*lead, *self.area.shape), series
+
+    def unmasked_years(self, flat: Array) -> Array:
+        """(run, year): the mean of the first region."""
+        n_years = len(self._mask)
+        return self.split(flat)[1][:, 0, len(self.obs) + n_years :][:, :n_years]
 
     def of_run(
         self, values: Array, label: str, first_year: int, is_observed: bool = False

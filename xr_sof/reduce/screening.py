@@ -30,7 +30,7 @@ class Status(IntEnum):
 
 REASONS = {
     Status.MISSING_STEPS: "has time steps that are all NaN (padding, or a hole)",
-    Status.DUPLICATE: "has values identical to an earlier run's",
+    Status.DUPLICATE: "has values identical to another run's",
     Status.NO_PARTNER: "its model lacks another experiment of the sum",
 }
 

@@ -171,6 +171,11 @@ def _estimator(result: xr.Dataset) -> list[str]:
             else f"set to {options['n_spikes']}"
         )
         sentences.append(f"The number of spikes was {count}.")
+    if options.get("centre") == "period":
+        sentences.append(
+            "Each place's time means were replaced by orthonormal contrasts, so the fit does not "
+            "depend on the baseline."
+        )
     if options["calibrate"]:
         sentences.append(
             "The data were standardised, and the variance was measured on control blocks "
@@ -207,13 +212,14 @@ def _change(change: xr.Dataset) -> str:
 
 
 def _test(test: str, scores: xr.Dataset) -> str:
-    covered = _range((100 * scores["coverage"]).round())
+    covered = _range((100 * scores["mean_coverage"]).round())
     if test == "noise":
         return (
             "With each model's variability held out in turn, the scaling factors' intervals "
-            f"held the truth in {covered}% of trials."
+            f"held the truth in {covered}% of trials, with one vote a model."
         )
     return (
         "In an imperfect-model test (Gillett et al. 2021), the intervals of attributable change "
-        f"held the truth in {covered}% of {_range(scores['n_trials'])} trials."
+        f"held the truth in {covered}% of {_range(scores['n_trials'])} trials, "
+        "with one vote a model."
     )

@@ -127,6 +127,7 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
         *words.with_capitals(tidy(result, []))["method"].unique(),
     ]
     about += [words.calibration_text(result), words.multiplier_text(result)]
+    about += filter(None, [words.centre_text(result)])
     counts = json.loads(result.attrs["models_used"])
     runs = [
         f"{sum(own.values())} {ensemble}" for ensemble, own in counts.items() if ensemble != CONTROL
@@ -158,7 +159,8 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
 
 def _validation(scores: xr.Dataset) -> dict[str, object]:
     percents = [
-        f"{100 * float(end):.0f}" for end in (scores["coverage"].min(), scores["coverage"].max())
+        f"{100 * float(end):.0f}"
+        for end in (scores["mean_coverage"].min(), scores["mean_coverage"].max())
     ]
     return {
         "what": "forced runs" if "true_error" in scores else "control runs",

@@ -70,6 +70,7 @@ def fit_problem(
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
     spike_level: float = 0.005,
+    centre: str = "baseline",
     by_model: bool = False,
     by: str | Sequence[str] | None = None,
     progress: bool = False,
@@ -97,6 +98,8 @@ def fit_problem(
         n_spikes: A number, `"auto"` for a sequential test, or `"passemier"` for a penalised fit.
         max_spikes: Where those two stop.
         spike_level: Of the sequential test.
+        centre: `"baseline"` fits anomalies from the baseline. `"period"` fits each box's time
+            means against one another, so that neither the baseline nor a constant offset matters.
         by_model: One fit for each model's own fingerprints, on the dimension `model`.
         by: A dimension of the features, such as `"box"` or a country's, or a list of them. Each
             label gets a fit of its own, with its own multipliers. One that has too few
@@ -118,7 +121,7 @@ def fit_problem(
     if by_model not in (True, False):
         raise invalid("by_model", by_model, "True or False")
     outline = outline_of(problem, forcings=forcings, region=region, period=period, by=by)
-    record = read_problem(load(outline, methods[0], progress), by_model)
+    record = read_problem(load(outline, methods[0], progress), by_model, calibrate)
     result = result_of(record, methods, methods_listed, earlier)
     for message in json.loads(result.attrs["warnings"]):
         warn(message)

@@ -85,6 +85,7 @@ def read_fits(result: xr.Dataset) -> Fits:
         forcings=forcings,
         steps=steps,
         years_per_mean=int(result.attrs["years_per_mean"]),
+        is_calibrated=bool(result.attrs["calibrate"]),
         redundant_year=result.attrs.get("dropped_period"),
     )
     fits, doubts = [], []

@@ -47,6 +47,7 @@ class Fit:
     models: list[str] = field(default_factory=list)  # those of `model_series`
     warnings: tuple[str, ...] = ()  # they are stored with those of the other fits
     redundant_year: int | None = None  # the last of the baseline's mean that is not fitted
+    is_calibrated: bool = True
     cut_to: Years | None = None  # the years that were selected from a result
 
     beta: Array = _stored("scaling factor", "forcing")
@@ -112,6 +113,14 @@ class Fit:
     @property
     def is_made(self) -> bool:
         return bool(self.beta.size)
+
+    @property
+    def alpha(self) -> float:
+        """For the noise in a simulated change.
+
+        The paper's estimate counts the differences between models as noise, so it is not used.
+        """
+        return self.s2_x / self.s2_z if self.is_calibrated else 1.0
 
     @property
     def own_covariance(self) -> Array:

@@ -74,7 +74,7 @@ def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | Non
 
 def _obs_covariance(case: Case, fitted: Fitted) -> Array:
     realizations = flat(case.means.realizations)
-    if len(realizations) < 2 or np.isnan(realizations[:, ~np.isnan(case.obs)]).any():
+    if len(realizations) < 2 or np.isnan(realizations[:, fitted.projection.sample.observed]).any():
         raise DataError(
             "obs_realization needs two or more realizations, with a value wherever obs has one. "
             "Mend it, or drop it."

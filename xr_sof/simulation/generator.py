@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,11 +68,11 @@ class Setting:
     def draw(self, rng: np.random.Generator) -> Sample:
         scale = np.sqrt(self.s2)
         members = scale * self.noise(rng, 2 * N_MEMBERS).reshape(2, N_MEMBERS, self.N)
-        return make_sample(
+        sample = make_sample(
             self.fingerprints.sum(0) + self.noise(rng, 1)[0],
             self.fingerprints + members.mean(1),
             scale * self.noise(rng, self.m),
             [N_MEMBERS, N_MEMBERS],
             boxes=np.arange(self.N) // N_PERIODS,
-            member_variance=members.var(1, ddof=1).mean(0),
         )
+        return replace(sample, member_variance=members.var(1, ddof=1).mean(0))

@@ -85,7 +85,9 @@ def summarise(ds: xr.Dataset) -> str:
     title, table, notes = describe[kind](ds)
     same = [dim for dim in CASE_DIMS if dim in table and table[dim].nunique() == 1]
     how = [table[dim].iloc[0] for dim in same if dim != "region"]
-    how += [words.calibration_text(ds), words.multiplier_text(ds)]
+    how += filter(
+        None, [words.calibration_text(ds), words.multiplier_text(ds), words.centre_text(ds)]
+    )
     if left_out := json.loads(ds.attrs["runs_left_out"]):
         notes.append(f"Left out: {brief(left_out)}. The attribute runs_left_out lists them.")
     heading = [f"{title}{words.synthetic_text(ds)}: {', '.join(how)}", *subject]

@@ -21,18 +21,36 @@ def test_of(scores: xr.Dataset) -> str:
     return scores.attrs.get("test", "noise")
 
 
+def with_mean_coverage(scores: xr.Dataset) -> xr.Dataset:
+    """Older validations have only its parts."""
+    if (
+        "mean_coverage" in scores
+        or "model_coverage" not in scores
+        or "source_id" not in scores.dims
+    ):
+        return scores
+    shares = scores["model_coverage"]
+    error = (shares.var("source_id") / (shares.count("source_id") - 1).clip(1)) ** 0.5
+    return scores.assign(
+        mean_coverage=shares.mean("source_id"),
+        mean_coverage_error=np.maximum(error, scores["coverage_error"]),
+    )
+
+
 def validation_table(scores: xr.Dataset) -> pd.DataFrame:
     names = ["coverage", "coverage_error", *_SCORES[test_of(scores)], "unbounded", "n_trials"]
-    table = tidy(scores, names)
-    short = table["coverage"] + 2 * table["coverage_error"] < verdicts.intended_coverage(scores)
+    table = tidy(with_mean_coverage(scores), [*names, "mean_coverage", "mean_coverage_error"])
+    short = table["mean_coverage"] + 2 * table["mean_coverage_error"]
+    short = short < verdicts.intended_coverage(scores)
     return table.assign(verdict=np.where(short, "too short", "no shortfall found"))
 
 
 def validation_cells(scores: xr.Dataset) -> pd.DataFrame:
     table = validation_table(scores)
     cells = label_cells(table, scores)
-    pairs = table[["coverage", "coverage_error"]].to_numpy() * 100
+    pairs = table[["mean_coverage", "mean_coverage_error"]].to_numpy() * 100
     cells["coverage"] = [f"{share:.0f}% +- {error:.0f}" for share, error in pairs]
+    cells["pooled"] = table["coverage"].map("{:.0%}".format)
     for name in _SCORES[test_of(scores)]:
         units = scores[name].attrs.get("units")
         heading = name.replace("_", " ") + (f" ({units})" if units else "")
@@ -59,6 +77,7 @@ def validation_notes(scores: xr.Dataset) -> list[str]:
         notes = [
             f"No coverage falls short of the intended {intended} by more than chance explains."
         ]
+    notes.append("The coverage gives each model one vote; the pooled one gives each trial one.")
     if test_of(scores) == "responses":
         notes.append(
             "Each model's own runs play the observations. Its true change is known only to within "

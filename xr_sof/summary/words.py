@@ -42,6 +42,11 @@ def multiplier_text(ds: xr.Dataset) -> str:
     return "unit multipliers" if np.all(np.equal(given, 1)) else f"multipliers {given}"
 
 
+def centre_text(ds: xr.Dataset) -> str:
+    is_centred = json.loads(ds.attrs["options"]).get("centre") == "period"
+    return "centred on the period" if is_centred else ""
+
+
 def synthetic_text(ds: xr.Dataset) -> str:
     return " (synthetic data)" if SYNTHETIC_KEY in ds.attrs else ""
 

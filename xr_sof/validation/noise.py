@@ -13,7 +13,7 @@ from xr_sof.core.exactness import are_smooth
 from xr_sof.core.holdout import trials
 from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample
-from xr_sof.core.scores import score
+from xr_sof.core.scores import mean_coverage, score
 from xr_sof.errors import DataError
 from xr_sof.execution import track
 from xr_sof.problem.labels import prefix
@@ -59,15 +59,21 @@ def _scores_by_method(
 def _scores(fits: Sequence[Estimate], model: Array, models: Array) -> dict[str, Array]:
     """`model` is that of each trial."""
     intervals = np.array([(fit.beta, fit.lower, fit.upper) for fit in fits]).swapaxes(0, 1)
-    by_model = np.full((len(models), intervals.shape[-1]), np.nan)
-    for index, name in enumerate(models):
-        if name in model:
-            by_model[index] = score(intervals[:, model == name])["coverage"]
+    covered = (intervals[1] <= 1) & (intervals[2] >= 1)
     p_values = np.array([(fit.p_level, fit.p_shape) for fit in fits])
-    rejected = np.where(np.isnan(p_values), np.nan, p_values <= TEST_LEVEL).mean(0)
-    return score(intervals, model) | {
-        "model_coverage": by_model,
+    rejected = np.where(np.isnan(p_values), np.nan, p_values <= TEST_LEVEL)
+
+    def by_model(values: Array) -> Array:
+        blank = np.full(values.shape[1:], np.nan)
+        return np.array([values[model == n].mean(0) if n in model else blank for n in models])
+
+    return {
+        **score(intervals, model),
+        **mean_coverage(covered, model),
+        "model_coverage": by_model(covered),
         "n_trials": np.array(len(fits)),
-        "p_level_rejected": rejected[0],
-        "p_shape_rejected": rejected[1],
+        "p_level_rejected": rejected[:, 0].mean(),
+        "p_shape_rejected": rejected[:, 1].mean(),
+        "model_p_level_rejected": by_model(rejected[:, 0]),
+        "model_p_shape_rejected": by_model(rejected[:, 1]),
     }

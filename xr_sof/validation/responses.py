@@ -17,7 +17,7 @@ from xr_sof.attribution.uncertainty import attribute, change_of
 from xr_sof.attribution.years import Timeline
 from xr_sof.core.intervals import quantile
 from xr_sof.core.options import Options
-from xr_sof.core.scores import coverage_error
+from xr_sof.core.scores import coverage_error, mean_coverage
 from xr_sof.errors import DataError, listing
 from xr_sof.execution import track
 from xr_sof.problem.case import Case, Fields
@@ -50,6 +50,7 @@ class Trials(NamedTuple):
         return {
             "coverage": self.covered.mean(0),
             "coverage_error": coverage_error(self.covered, model),
+            **mean_coverage(self.covered, model),
             "bias": mean(self.error),
             "true_error": np.sqrt(np.maximum(mean(self.error**2 - self.truth_variance), 0)),
             "claimed_error": np.sqrt(mean(self.claimed_variance)),
@@ -61,7 +62,7 @@ def held_out_responses(
     problem: Problem, methods: list[Options], question: Question, progress: bool
 ) -> tuple[list[list[Scores]], list[str], dict[str, str]]:
     """The scores by case and method, the models that were held out, and what intervals lack."""
-    players = [_players(case) for case in problem.cases]
+    players = [_players(case, methods[0].calibrate) for case in problem.cases]
     model = [case.runs.model[own] for case, own in zip(problem.cases, players, strict=True)]
     models, lacking, by_case = sorted(set(np.concatenate(model).tolist())), dict[str, str](), []
     for index, (case, place) in enumerate(zip(problem.cases, problem.labels.places(), strict=True)):
@@ -78,7 +79,7 @@ def held_out_responses(
     return by_case, models, lacking
 
 
-def _players(case: Case) -> list[int]:
+def _players(case: Case, calibrate: bool) -> list[int]:
     """The runs that play the observations."""
     runs = case.runs
     if not (runs.give_fingerprints and any(runs.model) and any(case.blocks.model) and case.steps):
@@ -98,13 +99,23 @@ def _players(case: Case) -> list[int]:
     for model in runs.complete_models():
         own = runs.runs_of(model, everything)
         if len(own) > 1:  # the truth needs another; and a mean has too little noise to play
-            players += own[runs.size[own] == 1][:MOST_RUNS].tolist()
+            singles = own[runs.size[own] == 1]
+            if calibrate and len(singles) > MOST_RUNS:
+                singles = _spread_out(case, singles)
+            players += singles[:MOST_RUNS].tolist()
     if not players:
         raise DataError(
             f"test='responses' needs a model with every experiment and two or more runs of "
             f"{everything!r}. Add members."
         )
     return players
+
+
+def _spread_out(case: Case, runs: Array) -> Array:
+    """Those at even quantiles of the distance from their mean, whatever their order."""
+    values = case.shapes(case.means.members[runs])
+    order = np.argsort(((values - values.mean(0)) ** 2).sum(1))
+    return runs[order[(2 * np.arange(MOST_RUNS) + 1) * len(runs) // (2 * MOST_RUNS)]]
 
 
 def _trial(

@@ -26,6 +26,8 @@ TESTS = ("noise", "responses")
 _LONG_NAMES = {
     "coverage": "share of intervals that hold the truth",
     "coverage_error": "Monte Carlo standard error of the coverage",
+    "mean_coverage": "mean of the models' own coverages",
+    "mean_coverage_error": "Monte Carlo standard error of that mean",
     "bias": "mean error of the estimate",
     "rmse": "root mean square error of the scaling factor",
     "length": "mean length of the bounded intervals",
@@ -63,6 +65,7 @@ def validate(
     n_spikes: int | str = "auto",
     max_spikes: int = 10,
     spike_level: float = 0.005,
+    centre: str = "baseline",
     progress: bool = True,
 ) -> xr.Dataset:
     """How often the intervals hold the truth, holding out one climate model at a time.
@@ -84,8 +87,10 @@ def validate(
         progress: Show progress bars.
 
     Returns:
-        By forcing: `coverage` and its `coverage_error`, `bias`, the share `unbounded`, and
-        `model_coverage`. For `"noise"` also `rmse`, `length`, and how often each residual test
+        By forcing: `model_coverage`, its `mean_coverage` with one vote a model, on which the
+        verdict rests, and the `coverage` of all trials, each of the last two with its `..._error`;
+        `bias`, and the share `unbounded`.
+        For `"noise"` also `rmse`, `length`, and how often each residual test
         rejects at 5%. For `"responses"` also `true_error` and `claimed_error`, and each by model.
 
     Examples:
@@ -106,7 +111,7 @@ def validate(
             "Years, sums, area and uncertainty concern a change. Pass test='responses'."
         )
     outline = outline_of(problem, forcings=forcings, region=region, period=period)
-    record = read_problem(load(outline, methods[0], progress))
+    record = read_problem(load(outline, methods[0], progress), calibrate=calibrate)
     of_cover = [question.cover_warnings(case.region_cover) for case in record.cases]
     doubts = record.doubts + placed(of_cover, record.labels.places())
     for message in doubts:
