@@ -43,7 +43,7 @@ def methods() -> None:
     for name, problem in problems().items():
         scores = problem.sof.validate(method=["sof", "rof", "auto"], repeats=2, progress=False)
         errors = [" / ".join(f"{value:.3f}" for value in row) for row in scores["rmse"].values]
-        covered = " / ".join(f"{100 * value:.0f}" for value in scores["coverage"].values[-1])
+        covered = " / ".join(f"{100 * value:.0f}" for value in scores["mean_coverage"].values[-1])
         print("|", " | ".join([name, *errors, covered]), "|", flush=True)
 
 

@@ -1,35 +1,22 @@
 """Coverage of attributable change when the models are imperfect.
 
 python benchmarks/imperfect_models.py synthetic [TRIALS]
-python benchmarks/imperfect_models.py global CATALOG OBS
-python benchmarks/imperfect_models.py regions FOLDER     # with forced.nc and control.nc
+python benchmarks/imperfect_models.py real FOLDER
 """
 
 from __future__ import annotations
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from real_inputs import REGIONS, global_means, region
 from threadpoolctl import threadpool_limits
 
 import xr_sof
 from xr_sof.synthetic.models import imperfect_models
 
-EXPERIMENTS = {"ALL": "historical", "NAT": "hist-nat", "GHG": "hist-GHG"}
-REDUCTION = {
-    "combine": {
-        "ANT": {"ALL": 1, "NAT": -1},
-        "NAT": ["NAT"],
-        "GHG": ["GHG"],
-        "OTH": {"ALL": 1, "NAT": -1, "GHG": -1},
-    },
-    "period": (1850, 2014),
-    "baseline": (1960, 1989),
-    "on_error": "skip",
-}
 YEARS = {"reference": (1850, 1899), "target": (2005, 2014)}
 
 
@@ -44,31 +31,18 @@ def held_out(name: str, problem: xr.Dataset) -> None:
         for forcing in forcings:
             one, every = alone.sel(forcing=forcing), whole.sel(forcing=forcing)
             print(
-                f"| {name} | {len(forcings)} | {forcing} | {one.coverage:.0%} | "
-                f"{every.coverage:.0%} | {every.true_error:.3f} | {one.claimed_error:.3f} | "
+                f"| {name} | {len(forcings)} | {forcing} | {one.mean_coverage:.0%} | "
+                f"{every.mean_coverage:.0%} | {every.true_error:.3f} | {one.claimed_error:.3f} | "
                 f"{every.claimed_error:.3f} | "
                 f"{every.n_trials.item()} trials, {every.unbounded:.0%} unbounded",
                 flush=True,
             )
 
 
-def global_means(catalog: str, observations: str) -> None:
-    runs = xr_sof.open_runs(catalog, EXPERIMENTS | {"control": "piControl"})
-    control = runs.pop("control")
-    obs = xr_sof.open_observations(observations)
-    held_out("Globe", obs.sof.reduce(runs, control, **REDUCTION).compute())
-
-
-def regions(folder: str) -> None:
-    forced, control = (
-        xr.load_dataset(Path(folder, f"{name}.nc"))["tas"] for name in ("forced", "control")
-    )
-    control = control.rename(step="year").assign_coords(year=np.arange(control.sizes["step"]) + 1)
-    for region in ("WCE", "EPO", "ARO"):
-        own = forced.sel(region=region)
-        runs = {name: own[own["experiment_id"] == exp] for name, exp in EXPERIMENTS.items()}
-        # The test uses nothing of the observations but their gaps, so any run can stand in.
-        held_out(region, runs["ALL"][0].sof.reduce(runs, control.sel(region=region), **REDUCTION))
+def real(folder: str) -> None:
+    held_out("Globe", global_means(folder))
+    for name in REGIONS:
+        held_out(name, region(folder, name))
 
 
 def synthetic(n_trials: str = "1000") -> None:
@@ -90,7 +64,7 @@ def synthetic(n_trials: str = "1000") -> None:
 
 
 if __name__ == "__main__":
-    studies = {"synthetic": synthetic, "global": global_means, "regions": regions}
+    studies = {"synthetic": synthetic, "real": real}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     warnings.simplefilter("ignore", xr_sof.SofWarning)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import warnings
 from dataclasses import replace
 
@@ -19,6 +20,7 @@ from xr_sof.problem.outline import outline_of
 from xr_sof.problem.reading import read_problem
 
 REPEATS = 3
+SHOWN = ("mean_coverage", "rmse", "length", "model_p_level_rejected", "model_p_shape_rejected")
 
 
 def held_out(name: str, problem: xr.Dataset) -> None:
@@ -29,9 +31,8 @@ def held_out(name: str, problem: xr.Dataset) -> None:
             for method in methods:
                 one = scores.sel({"method": method})
                 shown = {
-                    key: one[key].values.round(3).tolist()
-                    for key in one.data_vars
-                    if key != "model_coverage"
+                    key: one[key].mean(set(one[key].dims) & {"source_id"}).values.round(3).tolist()
+                    for key in SHOWN
                 }
                 print(name, method, f"{calibrate=} {multipliers=}", shown, flush=True)
 
@@ -68,12 +69,8 @@ def recentred(problem: xr.Dataset) -> None:
     names = ["obs", "fingerprint", "control"]
     in_baseline = problem[names].sel(period=slice(1970, 1990)).mean("period")
     print({name: float(np.sqrt((in_baseline[name] ** 2).mean())) for name in names})
-    centred = problem.assign(problem[names] - in_baseline).drop_sel(period=1970)
-    for data in (problem, centred):
-        for calibrate in (True, False):
-            print(data.sof.fit(calibrate=calibrate).sof.summary())
-    for calibrate in (True, False):
-        print(centred.sof.validate(calibrate=calibrate, progress=False).sof.summary())
+    for centre, calibrate in itertools.product(("baseline", "period"), (True, False)):
+        print(problem.sof.fit(centre=centre, calibrate=calibrate).sof.summary())
 
 
 def global_means(catalog: str, observations: str) -> None:
@@ -81,7 +78,7 @@ def global_means(catalog: str, observations: str) -> None:
     keywords = fit_keywords(xr_sof.open_runs(catalog, list(TRENDS)))
     problem = obs.sof.reduce(**keywords).compute()
     print(problem.sof.fit(multipliers=1, calibrate=False).sof.summary())
-    result = obs.sof.fit(**keywords, period=(1851, 2020))
+    result = obs.sof.fit(**keywords, period=(1851, 2020), centre="period")
     print(result.sof.attributable(reference=(1851, 1900), target=(2011, 2020)).sof.summary())
     held_out("global means", problem)
 

@@ -26,7 +26,6 @@ from xr_sof.errors import DataError, known_keywords, warn
 
 MIN_BLOCKS = 5
 MIN_BLOCKS_CALIBRATED = 10
-FEW_BLOCKS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -221,11 +220,8 @@ def fit_weighted(
             "models' variability, so the interval is not reliable. Check the units, or pass "
             "multipliers=1."
         )
-    if options.calibrate and len(sample.control) < FEW_BLOCKS:
-        warnings.append(
-            f"With only {len(sample.control)} control blocks the intervals are themselves "
-            f"uncertain and tend to be too short. {FEW_BLOCKS} or more are advised."
-        )
+    if held_out is not None:
+        warnings += residuals.few_blocks(held_out)
 
     residual = sample.y - sample.x @ beta
     contrast = np.append(-solution.beta, 1)
@@ -245,7 +241,6 @@ def fit_weighted(
         p_shape = residuals.rank_shape_test(
             weighted, residual @ residual, solution.beta, of_errors, held_out
         )
-        warnings += residuals.why_powerless(held_out)
 
     stderr = np.sqrt(covariance.diagonal())
     if weighting.exact and bounded:

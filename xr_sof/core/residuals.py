@@ -12,6 +12,7 @@ from xr_sof.arrays import Array
 from xr_sof.core.crossfit import HeldOut
 from xr_sof.core.solver import Moments
 
+FEW_BLOCKS = 30
 FEWEST_TO_REJECT = 19  # blocks; with fewer, no rank is as rare as 0.05
 
 
@@ -42,8 +43,9 @@ def rank_shape_test(
         products.left_by(loadings, folds),
         held_out.plain.left_by(loadings, folds),
     )
-    # The margin makes ties count as ties: with W = I every ratio is 1.
-    return _rank(of_weighted * plain <= weighted * of_plain * (1 + 1e-9), held_out)
+    if np.isclose(weighted, plain, rtol=1e-9, atol=0):
+        return 1.0  # with W = I no direction is down-weighted, and only the folds' scales differ
+    return _rank(of_weighted * plain <= weighted * of_plain, held_out)
 
 
 def _rank(as_extreme: Array, held_out: HeldOut) -> float:
@@ -52,14 +54,21 @@ def _rank(as_extreme: Array, held_out: HeldOut) -> float:
     return (1 + count) / (blocks + 1)
 
 
-def why_powerless(held_out: HeldOut) -> list[str]:
+def few_blocks(held_out: HeldOut) -> list[str]:
     blocks, effective = len(held_out.weights), held_out.effective_blocks
-    if effective >= FEWEST_TO_REJECT:
+    if effective >= FEW_BLOCKS:
         return []
-    worth = ""
+    count = f"only {blocks} control blocks"
     if effective < blocks:
-        worth = f" count as {np.floor(10 * effective) / 10:g}, since few models give most, and so"
+        count = (
+            f"{blocks} control blocks, which count as {int(effective)} since few models give most,"
+        )
+    tests = ""
+    if effective < FEWEST_TO_REJECT:
+        tests = (
+            f" Below {FEWEST_TO_REJECT} the residual tests cannot reach 0.05, so they never fail."
+        )
     return [
-        f"The {blocks} control blocks{worth} are too few for the residual tests to reject at 0.05, "
-        f"which takes {FEWEST_TO_REJECT}: a p-value above that says nothing here. Add control runs."
+        f"With {count} the intervals are themselves uncertain and tend to be too short. "
+        f"{FEW_BLOCKS} or more are advised.{tests}"
     ]

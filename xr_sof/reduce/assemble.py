@@ -94,7 +94,7 @@ class Review:
         self.copies += screened.copies
         self.faults |= {(ensemble, fault.run): fault for fault in screened.faults}
         if ensemble == CONTROL:
-            used = chosen[screened.status == Status.USED]
+            used = chosen[(screened.status == Status.USED) & screened.varies]
             for copy, first in repeated_blocks(means.unmasked_years(into.values[used])).items():
                 into.status[used[copy]] = Status.DUPLICATE
                 self.overlaps.append((labels.name[used[copy]], labels.name[used[first]]))

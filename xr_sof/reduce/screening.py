@@ -43,11 +43,12 @@ class Screened(NamedTuple):
     status: Array
     faults: list[Fault]
     copies: list[tuple[str, str]]  # each with the run that it copies
+    varies: Array
 
 
 def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: float) -> Screened:
     """The status of each run or block of one ensemble. Constant ones are set to exactly zero."""
-    status = np.zeros(len(features), np.int8)
+    status, varies = np.zeros(len(features), np.int8), np.ones(len(features), bool)
     seen: dict[bytes, str] = {}
     by_run: dict[str, list[Array]] = {}
     copies = []
@@ -57,6 +58,7 @@ def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: flo
             continue
         if size(values) <= 1e-10 * obs_size:
             values *= 0
+            varies[index] = False
         elif (key := np.nan_to_num(values).tobytes()) in seen:
             status[index] = Status.DUPLICATE
             copies.append((name, seen[key]))
@@ -65,7 +67,7 @@ def screen(features: Sequence[Array | None], names: Sequence[str], obs_size: flo
         by_run.setdefault(name, []).append(values)
     faults = _wrong_sizes({name: size(np.stack(values)) for name, values in by_run.items()})
     status[np.isin(names, [fault.run for fault in faults])] = Status.FAULTY
-    return Screened(status, faults, list(dict.fromkeys(copies)))
+    return Screened(status, faults, list(dict.fromkeys(copies)), varies)
 
 
 def _wrong_sizes(sizes: dict[str, float]) -> list[Fault]:

@@ -23,11 +23,8 @@ def test_of(scores: xr.Dataset) -> str:
 
 def with_mean_coverage(scores: xr.Dataset) -> xr.Dataset:
     """Older validations have only its parts."""
-    if (
-        "mean_coverage" in scores
-        or "model_coverage" not in scores
-        or "source_id" not in scores.dims
-    ):
+    has_parts = "model_coverage" in scores and "source_id" in scores.dims
+    if "mean_coverage" in scores or not has_parts:
         return scores
     shares = scores["model_coverage"]
     error = (shares.var("source_id") / (shares.count("source_id") - 1).clip(1)) ** 0.5

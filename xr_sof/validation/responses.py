@@ -79,6 +79,17 @@ def held_out_responses(
     return by_case, models, lacking
 
 
+def bystanders(problem: Problem, players: list[str]) -> list[str]:
+    """A warning of models that shape the claimed error but not the true one."""
+    complete = {model for case in problem.cases for model in case.runs.complete_models()}
+    if not (others := sorted(complete - set(players))):
+        return []
+    return [
+        f"{listing(others)} cannot play the observations, which takes two single all-forcing runs. "
+        "They still count in the claimed error, so that may exceed the true error of the others."
+    ]
+
+
 def _players(case: Case, calibrate: bool) -> list[int]:
     """The runs that play the observations."""
     runs = case.runs

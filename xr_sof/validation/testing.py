@@ -20,7 +20,7 @@ from xr_sof.problem.reading import read_problem
 from xr_sof.reduce.options import Combination, Periods
 from xr_sof.result.writing import attributes, labelled
 from xr_sof.validation.noise import held_out_noise
-from xr_sof.validation.responses import held_out_responses
+from xr_sof.validation.responses import bystanders, held_out_responses
 
 TESTS = ("noise", "responses")
 _LONG_NAMES = {
@@ -125,6 +125,7 @@ def validate(
     else:
         by_case, models, lacking = held_out_responses(record, methods, question, progress)
         attrs |= {"quantity": question.text(set(spans)), "area": area, "lacking": to_json(lacking)}
+        attrs["warnings"] = to_json(record.warnings + doubts + bystanders(record, models))
         units = {"units": question.units(record.units.get("units", ""))}
     scores = [of_case[index] for index in range(len(methods)) for of_case in by_case]
     variables = {name: _variable(name, scores, labels, question, units) for name in scores[0]}
