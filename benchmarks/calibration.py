@@ -76,7 +76,7 @@ def of_countries(folder: str) -> None:
         parts = own.sof.fit().sof.attributable(**YEARS).sel(forcing="ANT")
         print(
             f"{name}: true {scores['true_error']:.3f}, claimed {scores['claimed_error']:.3f}, "
-            f"covers {scores['mean_coverage']:.0%}; sd_models of the real fit {parts['sd_models']:.3f}"
+            f"covers {scores['mean_coverage']:.0%}; the real sd_models is {parts['sd_models']:.3f}"
         )
     for sizes in ([5, 5, 6, 6, 6, 6, 6, 5, 5], [3, 3, 1, 10, 1, 5, 19, 5, 3]):
         found = []
@@ -84,9 +84,8 @@ def of_countries(folder: str) -> None:
             names = np.random.default_rng(seed).permutation(np.arange(9).repeat(sizes)).astype(str)
             change = countries(folder, dealt_as=names).sof.fit().sof.attributable(**YEARS)
             found.append(change["sd_models"].sel(forcing="ANT").item())
-        print(
-            f"MIROC6 dealt into models of {sizes} runs: sd_models {np.sqrt(np.mean(np.square(found))):.3f}"
-        )
+        usual = np.sqrt(np.mean(np.square(found)))
+        print(f"MIROC6 dealt into models of {sizes} runs: sd_models is {usual:.3f}")
 
 
 if __name__ == "__main__":

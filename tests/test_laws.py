@@ -35,6 +35,7 @@ OF_THE_DATA = {
 OF_THE_FIT = {
     "ols first": {"method": ["ols", "sof"]},
     "rof": {"method": "rof"},
+    "centred": {"centre": "period"},
     "uncalibrated": {"calibrate": False},
     "bonferroni": {"bonferroni": True},
     "level": {"level": 0.7},
@@ -133,25 +134,47 @@ def test_units_and_offsets_change_nothing(pair):
     assert_alike(change, plain.sof.attributable(**CHANGE), CHANGES, 1e-4)
 
 
-# Contrasts, and the folds of fewer than five models, follow the order of the runs.
-@pairs("order", "members", "few blocks", "one forcing")
-def test_names_and_the_order_of_runs_and_forcings_change_nothing(pair):
-    given, fit = options(pair)
+def renamed_and_shuffled(given):
     rng = np.random.default_rng(0)
 
-    def shuffled(runs):
+    def other(runs):
+        runs = [run.assign_attrs(source_id=f"X{(3 * int(run.source_id[1])) % 7}") for run in runs]
         return [runs[i].isel(lat=slice(None, None, -1)) for i in rng.permutation(len(runs))]
 
-    other = given | {
-        "forcings": {
-            "n": shuffled(given["forcings"]["NAT"]),
-            "a": shuffled(given["forcings"]["ALL"]),
-        },
-        "control": shuffled(given["control"]),
+    return given | {
+        "forcings": {"n": other(given["forcings"]["NAT"]), "a": other(given["forcings"]["ALL"])},
+        "control": given["control"] if given["control"] == "members" else other(given["control"]),
         "combine": {"natural": "n", "human": {"n": -1, "a": 1}},
     }
-    result = fitted(other, fit).sel(forcing=["human", "natural"])
-    assert_same_answers(result, fitted(given, fit), rtol=1e-3)  # the search for weights stops there
+
+
+@pairs("order", "one forcing", "by_model")
+def test_names_and_the_order_of_runs_and_forcings_change_nothing(pair):
+    given, fit = options(pair)
+    result = fitted(renamed_and_shuffled(given), fit).sel(forcing=["human", "natural"])
+    assert_same_answers(result, fitted(given, fit))
+
+
+@pytest.mark.parametrize("test", ["noise", "responses"])
+@pytest.mark.parametrize("data", [{}, {"control": "members"}], ids=["runs", "members"])
+def test_names_and_order_change_no_validation(test, data):
+    given = inputs(**data)
+    given["forcings"] = given["forcings"] | {"NAT": given["forcings"]["NAT"][1:]}  # a pair of runs
+    one, other = (
+        xr_sof.make_problem(**own).sof.validate(test=test, progress=False)
+        for own in (renamed_and_shuffled(given), given)
+    )
+    assert_alike(one.sel(forcing=["human", "natural"]), other, ["bias", "mean_coverage"])
+
+
+@pairs("baseline", "centred", "gaps", "periods")
+def test_centred_fits_ignore_the_baseline_and_offsets(pair):
+    given, fit = options(pair)
+    fit |= {"centre": "period"}
+    plain, offsets = fitted(given, fit), annual(5).isel(year=0, drop=True) - 280
+    shifted = {"obs": (given["obs"] + offsets).assign_attrs(units="K"), "obs_is_anomaly": True}
+    for other in ({"baseline": (1971, 1990)}, {"baseline": (1953, 1977)}, shifted):
+        assert_same_answers(fitted(given | other, fit), plain, rtol=1e-6)
 
 
 @pairs("runs")

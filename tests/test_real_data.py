@@ -16,20 +16,23 @@ import xr_sof
 
 @pytest.fixture(scope="module")
 def expected(real):
-    return json.loads((real / "expected/paper_global.json").read_text())
+    cases = json.loads((real / "expected/paper_global.json").read_text())
+    return [case for case in cases if not case["calibrate"]]
+
+
+@pytest.fixture(scope="module")
+def calibrated_cases(real):
+    return json.loads((real / "expected/calibration.json").read_text())
 
 
 def assert_matches(result, case):
-    beta_tolerance, stderr_tolerance = (0.1, 0.12) if case["calibrate"] else (0.03, 0.03)
     assert result.n_features == case["n_features"]
-    assert (abs(result.beta - case["beta"]) / case["stderr"] < beta_tolerance).all(), case
-    np.testing.assert_allclose(
-        (result.upper - result.beta) / 1.645, case["stderr"], rtol=stderr_tolerance
-    )
+    assert (abs(result.beta - case["beta"]) / case["stderr"] < 0.03).all(), case
+    np.testing.assert_allclose((result.upper - result.beta) / 1.645, case["stderr"], rtol=0.03)
 
 
-def test_every_case_of_the_global_problem(real_global, expected):
-    assert len(expected) == 36
+def test_every_uncalibrated_case_of_the_global_problem(real_global, expected):
+    assert len(expected) == 27
     for case in expected:
         problem = real_global.sel(forcing=case["forcings"], period=slice(None, case["last_year"]))
         result = problem.sof.fit(
@@ -41,6 +44,20 @@ def test_every_case_of_the_global_problem(real_global, expected):
             assert result.n_spikes == case["n_spikes"] and result.spike_cap_reached
             assert result.noise_variance == pytest.approx(case["noise_variance"], abs=1e-5)
             assert result.spike_strength[0] == pytest.approx(case["largest_spike"], abs=1e-5)
+
+
+def assert_matches_calibrated(result, case):
+    found = {"half_width": result.upper - result.beta, **result[["beta", "s2_x", "dof"]]}
+    for name in found.keys() & case.keys():
+        np.testing.assert_allclose(found[name], case[name], rtol=0.001, err_msg=name)
+    assert result.p_shape == pytest.approx(case["p_shape"], abs=0.001)
+
+
+def test_every_calibrated_case_of_the_global_problem(real_global, calibrated_cases):
+    assert len(calibrated_cases) == 6
+    for case in calibrated_cases:
+        options = {key: case[key] for key in ("forcings", "centre", "multipliers")}
+        assert_matches_calibrated(real_global.sof.fit(**options), case)
 
 
 def test_global_means_through_a_catalog(real_series_problem):
@@ -79,7 +96,7 @@ def test_attributable_warming(real_series):
 def test_calibrated_intervals_hold_on_the_globe_and_the_papers_do_not(real_global):
     problem = real_global.sel(forcing=["ANT", "NAT"])
     scores = problem.sof.validate(multipliers=1, progress=False)
-    assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
+    assert ((scores.mean_coverage >= 0.85) & (scores.mean_coverage <= 0.95)).all()
     assert (scores.rmse <= [0.085, 0.33]).all()
     assert scores.p_level_rejected <= 0.09 and scores.p_shape_rejected <= 0.09
     assert (problem.sof.validate(calibrate=False, progress=False).coverage < 0.65).all()
@@ -88,7 +105,7 @@ def test_calibrated_intervals_hold_on_the_globe_and_the_papers_do_not(real_globa
 @pytest.mark.long
 def test_calibrated_intervals_hold_on_short_series(real_series_problem):
     scores = real_series_problem.sof.validate(progress=False)
-    assert ((scores.coverage >= 0.85) & (scores.coverage <= 0.95)).all()
+    assert ((scores.mean_coverage >= 0.85) & (scores.mean_coverage <= 0.95)).all()
 
 
 @pytest.mark.filterwarnings("ignore:The residual varies")
@@ -128,7 +145,7 @@ def test_wrong_or_absent_downloads_are_refused(download, real, monkeypatch):
             xr_sof.datasets.paper_global()
 
 
-def test_the_retrospective_recipe_on_real_data(download, expected, tmp_path):
+def test_the_retrospective_recipe_on_real_data(download, expected, calibrated_cases, tmp_path):
     assert cli("run", "retrospective-real", "--output", tmp_path / "out").exit_code == 0
     (work,) = tmp_path.glob("out/*/work/retrospective/fingerprint")
     paper, calibrated = (xr.load_dataset(work / f"result_{n}.nc") for n in ("paper", "calibrated"))
@@ -138,10 +155,10 @@ def test_the_retrospective_recipe_on_real_data(download, expected, tmp_path):
         for c in expected
         if c["multipliers"] == 1 and len(c["beta"]) == 2 and c["method"] != "eof"
     ]
-    assert len(cases) == 18
+    assert len(cases) == 12
     for case in cases:
-        result = calibrated if case["calibrate"] else paper.sel({"method": case["method"]})
-        assert_matches(result.sel(period=labels[case["last_year"]]), case)
+        assert_matches(paper.sel(estimator=case["method"], period=labels[case["last_year"]]), case)
+    assert_matches_calibrated(calibrated.sel(period="AR6"), calibrated_cases[1])
     assert paper.detected.sel({"method": "sof", "period": "FAR", "forcing": "ANT"})
     assert not paper.detected.sel(forcing="NAT").any()
 

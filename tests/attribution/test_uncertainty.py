@@ -230,3 +230,15 @@ def test_bonferroni_widens_every_part_to_the_level_of_one_interval_among_two():
     normal = change.sd_scaling**2 + change.sd_simulated**2 + change.sd_observations**2
     expected = np.sqrt(1.644854**2 * normal + (1.795885 * change.sd_models) ** 2)  # t with 11
     np.testing.assert_allclose(change.upper - change.change, expected, rtol=1e-6)
+
+
+def test_forced_runs_that_vary_more_than_control_runs():
+    """Quieter control blocks, and an alpha that says so, leave every part as it was."""
+    problem = world()
+    quiet = problem.assign(control=problem.control / 2)
+    expected = problem.sof.fit(multipliers=1).sof.attributable(**YEARS)
+    found = quiet.sof.fit(multipliers=(1, 0.25)).sof.attributable(**YEARS)
+    for name in ("sd_simulated", "sd_models", "total_sd_simulated", "upper"):
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-4, err_msg=name)
+    with pytest.warns(xr_sof.SofWarning, match="not 4 times as much"):
+        quiet.sof.fit(multipliers=(1, 0.25), calibrate=False).sof.attributable(**YEARS)

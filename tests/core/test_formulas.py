@@ -1,11 +1,13 @@
 """The fast formulas against dense N x N ones, written as the paper writes them."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import xr_sof
-from xr_sof.core import crossfit, solver, spikes
+from xr_sof.core import folds, solver, spikes
 from xr_sof.core.spectrum import Spectrum
 
 SHAPES = [(40, 25, 2), (20, 60, 3), (30, 30, 1)]  # N, m, p
@@ -145,8 +147,9 @@ def test_the_multiplier_is_the_root_of_the_papers_loss(shape):
 @pytest.mark.parametrize("method", ["sof", "eof", "rof"])
 @pytest.mark.parametrize("multipliers", [1, "estimate"])
 def test_calibration_equals_plain_loops(method, multipliers):
-    y, x, z, n_runs, correlation, d = draw(40, 36, 2)
-    n, p, boxes, models = 40, 2, np.arange(40) % 8, np.arange(36) % 6
+    counts = np.array([2, 14, 2, 3, 4, 2, 3, 1, 2, 5, 1, 3])
+    y, x, z, n_runs, correlation, d = draw(48, counts.sum(), 2)
+    n, p, boxes, models = 48, 2, np.arange(48) % 8, np.arange(12).repeat(counts)
     y, x, z = (values * (1 + boxes) for values in (y, x, z))
     fit = xr_sof.estimate(
         y,
@@ -170,16 +173,24 @@ def test_calibration_equals_plain_loops(method, multipliers):
             w = np.eye(n) + u @ np.diag(fit.theta) @ u.T
         return w / np.outer(scale, scale), scale
 
-    own, ratios, pairs, cross = [], [], [], []
-    for j in range(len(z)):
-        w, scale = weights(z[models != models[j]])
-        own.append(z[j] @ w @ z[j])
-        ratios.append(own[-1] / ((z[j] / scale) ** 2).sum())
-        cross.append(np.outer(x @ w @ z[j], x @ w @ z[j]))
-        pairs += [(z[i] @ w @ z[j]) ** 2 for i in range(j) if models[i] == models[j]]
-    delta, phi = np.mean(own) / n, np.mean(pairs) / n
-    omega = np.mean(cross, 0) / n - phi * d
     w, scale = weights(z)
+    variances = [np.mean((z[models == model] / scale) ** 2) for model in range(12)]
+    members = [[] for _ in range(10)]
+    for model in sorted(range(12), key=lambda model: (-counts[model], -variances[model])):
+        min(members, key=len).extend(np.flatnonzero(models == model))
+    shares = np.minimum(1, 2 * 2.5 / counts[models])  # the median model has 2.5 blocks
+    shares /= shares.sum()
+    without, cosines = {}, []
+    for fold in members:
+        held = weights(np.delete(z, fold, 0))[0]
+        without |= dict.fromkeys(fold, held)
+        for a, b in itertools.combinations(z[fold], 2):
+            cosines.append((a @ held @ b) ** 2 / (a @ held @ a) / (b @ held @ b))
+    own = np.array([z[j] @ without[j] @ z[j] for j in range(len(z))])
+    cross = np.array([x @ without[j] @ z[j] for j in range(len(z))])
+    delta = shares @ own / n
+    phi = n * delta**2 * np.mean(cosines)
+    omega = cross.T @ np.diag(shares) @ cross / n - phi * d
     s2, factor, reach = 1, 1, stats.norm.ppf(0.95)
     if multipliers == "estimate":
         b = np.linalg.solve(x @ w @ x.T / n - delta * d, x @ w @ y / n)
@@ -192,10 +203,16 @@ def test_calibration_equals_plain_loops(method, multipliers):
     np.testing.assert_allclose(fit.covariance, expected, rtol=1e-5)
     np.testing.assert_allclose(fit.upper - fit.beta, reach * np.sqrt(np.diag(expected)), rtol=1e-5)
     residual = y - x.T @ beta
-    shape = residual @ w @ residual / ((residual / scale) ** 2).sum()
-    assert fit.p_shape == (1 + sum(ratio <= shape for ratio in ratios)) / 37
+    true, ratios = x + np.outer(s2 * d @ beta, residual) / (1 + s2 * beta @ d @ beta), []
+    for j, held in sorted(without.items()):
+        left = z[j] - np.linalg.solve(true @ held @ true.T, true @ held @ z[j]) @ true
+        ratios.append(left @ held @ left / ((left / scale) ** 2).sum())
+    shape, m = residual @ w @ residual / ((residual / scale) ** 2).sum(), 1 / (shares @ shares)
+    assert fit.effective_blocks == pytest.approx(m)
+    assert fit.p_shape == pytest.approx((1 + m * shares @ (np.array(ratios) <= shape)) / (m + 1))
     if multipliers == 1:
-        assert fit.p_level == (1 + sum(v >= tls_loss(beta, y, x, w, d, 1) for v in own)) / 37
+        is_larger = own >= tls_loss(beta, y, x, w, d, 1)
+        assert fit.p_level == pytest.approx((1 + m * shares @ is_larger) / (m + 1))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -233,6 +250,6 @@ def test_a_spike_at_the_threshold_is_dropped():
 @pytest.mark.parametrize("n_models", [2, 4, 5, 23])
 def test_folds_keep_models_whole_from_five_models(n_models):
     models = np.sort(np.arange(60) % n_models)
-    folds = crossfit.assign_folds(60, models)
-    assert len(set(folds)) == (n_models if n_models == 5 else 10)
-    assert all(len(set(folds[models == model])) == 1 for model in models) == (n_models >= 5)
+    fold = folds.assign_folds(np.random.default_rng(0).random(60), models)
+    assert len(set(fold)) == (n_models if n_models == 5 else 10)
+    assert all(len(set(fold[models == model])) == 1 for model in models) == (n_models >= 5)

@@ -32,13 +32,14 @@ def test_real_regions_against_plain_numpy(real_regions):
     x = np.mean([group.mean(0) for group in by_model], axis=0)
     blocks, models = [], []
     for run in control.sel(region=obs.region):
+        if (run.source_id, run.member_id) == ("CanESM5-CanOE", "r1i1p2f1"):
+            continue  # it is the first half of a run of CanESM5
         values = run.values[: int(run.n_years)].astype(float)
         steps = np.arange(len(values))
         values = values - np.outer(steps, np.polyfit(steps, values, 1)[0])
         for block in plain_means(values[: len(values) // 60 * 60].reshape(-1, 60, 2), 10):
-            if not any(np.allclose(block, other, atol=1e-9) for other in blocks):
-                blocks.append(block)
-                models.append(run.source_id.item())
+            blocks.append(block)
+            models.append(run.source_id.item())
     assert problem.obs.dims == ("period", "region") and list(problem.region) == ["WCE", "EPO"]
     np.testing.assert_allclose(problem.obs, y, atol=1e-6)
     np.testing.assert_allclose(problem.fingerprint[0], x, atol=1e-6)

@@ -50,6 +50,7 @@ class Estimate:
     eigenvalue: Array
     n_features: int
     n_blocks: int
+    effective_blocks: float
     p_level: float
     p_shape: float
     p_joint: float
@@ -258,6 +259,7 @@ def fit_weighted(
         multiplier_capped=capped,
         n_features=n,
         n_blocks=len(sample.control),
+        effective_blocks=math.nan if held_out is None else held_out.effective_blocks,
         p_level=p_level,
         p_shape=p_shape,
         p_joint=joint_test(beta, covariance, dof),

@@ -58,16 +58,11 @@ def few_blocks(held_out: HeldOut) -> list[str]:
     blocks, effective = len(held_out.weights), held_out.effective_blocks
     if effective >= FEW_BLOCKS:
         return []
-    count = f"only {blocks} control blocks"
+    count, tests = f"only {blocks} control blocks", ""
     if effective < blocks:
-        count = (
-            f"{blocks} control blocks, which count as {int(effective)} since few models give most,"
-        )
-    tests = ""
+        count = f"{blocks} control blocks that count as {int(effective)}, as few models give most,"
     if effective < FEWEST_TO_REJECT:
-        tests = (
-            f" Below {FEWEST_TO_REJECT} the residual tests cannot reach 0.05, so they never fail."
-        )
+        tests = f" Below {FEWEST_TO_REJECT} the residual tests cannot reach 0.05, and never fail."
     return [
         f"With {count} the intervals are themselves uncertain and tend to be too short. "
         f"{FEW_BLOCKS} or more are advised.{tests}"

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.change_rows import OBSERVED, change_table
+from xr_sof.core.residuals import FEWEST_TO_REJECT
 from xr_sof.errors import listing
 from xr_sof.report.outcome import Outcome, leading
 from xr_sof.result import verdicts
@@ -68,6 +69,8 @@ def residual_check(result: xr.Dataset) -> str:
             low, high = table[test].min(), table[test].max()
             value = f"= {low:.2g}" if low == high else f"from {low:.2g} to {high:.2g}"
             verdict = "fails" if high <= 0.05 else "fails in some fits" if low <= 0.05 else "passes"
+            if low > 0.05 and (result["effective_blocks"] < FEWEST_TO_REJECT).any():
+                verdict = "has too few control blocks to fail"
             parts.append(f"the test of the residual's {what} {verdict} (p {value})")
     return (words.joined(parts) or "there is no residual test for these options") + "."
 

@@ -72,6 +72,7 @@ class Fit:
     ridge: float = _number("ROF's lambda over the mean eigenvalue")
     n_features: int = _number("number of observed features", 0)
     n_blocks: int = _number("number of control blocks", 0)
+    effective_blocks: float = _number("how many blocks they count as, with calibration's weights")
     p_level: float = _number("p-value of the residual's size")
     p_shape: float = _number("p-value of the residual's pattern")
     p_joint: float = _number("p-value of the test that every scaling factor is 0")
