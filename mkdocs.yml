@@ -15,6 +15,7 @@ nav:
   - Validation: validation.md
   - Performance: performance.md
   - Stored formats: formats.md
+  - Upgrading: upgrading.md
   - API reference: api.md
   - Architecture: architecture.md
 validation:
