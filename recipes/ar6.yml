@@ -53,4 +53,5 @@ diagnostics:
           target: [2010/2019, 2011/2020]  # the assessment's decade, and the last of the runs
           sums: {ANT: [GHG, OTH]}
           area: region
+          approach: [scaling, constrained]
         validate: [noise, responses]

@@ -10,6 +10,7 @@ from xr_sof.errors import DataError, OptionError, ReadError, SofError, SofWarnin
 if TYPE_CHECKING:
     from xr_sof import datasets, plots
     from xr_sof.attribution.change import attributable_change
+    from xr_sof.attribution.projection import project
     from xr_sof.core.estimator import estimate
     from xr_sof.io.catalogs.writing import write_catalog
     from xr_sof.io.observations import open_observations
@@ -29,6 +30,7 @@ _HOMES = {
     "make_problem": "problem",
     "open_observations": "io.observations",
     "open_runs": "io.runs",
+    "project": "attribution",
     "summarise": "summary",
     "validate": "validation",
     "write_catalog": "io.catalogs.writing",
@@ -48,6 +50,7 @@ __all__ = [
     "open_observations",
     "open_runs",
     "plots",
+    "project",
     "regions",
     "summarise",
     "validate",

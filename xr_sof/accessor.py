@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from xr_sof.attribution.families import Grouping
     from xr_sof.attribution.years import Span, Targets
     from xr_sof.cf.runs import Runs
 
@@ -86,6 +87,7 @@ class SofAccessor:
         obs_variable: str | None = None,
         on_error: str = "raise",
         obs_ensemble: Runs | None = None,
+        until: int | None = None,
         cache: str | os.PathLike | None = None,
     ) -> xr.Dataset:
         """Reduce these observations and the runs to a problem; see `xr_sof.make_problem`.
@@ -129,6 +131,7 @@ class SofAccessor:
         obs_variable: str | None = None,
         on_error: str = "raise",
         obs_ensemble: Runs | None = None,
+        until: int | None = None,
         cache: str | os.PathLike | None = None,
         method: str | Sequence[str] = "sof",
         calibrate: bool = True,
@@ -176,6 +179,8 @@ class SofAccessor:
         sums: Combination | None = None,
         area: str = "observed",
         uncertainty: str = "all",
+        approach: str | Sequence[str] | None = None,
+        families: Grouping | None = None,
         forcings: Sequence[str] | None = None,
         region: str | Sequence[str] | None = None,
         period: Periods | None = None,
@@ -213,6 +218,8 @@ class SofAccessor:
         sums: Combination | None = None,
         area: str = "observed",
         uncertainty: str = "all",
+        approach: str | Sequence[str] = "scaling",
+        families: Grouping | None = None,
     ) -> xr.Dataset:
         """This result in the variable's units; see `xr_sof.attributable_change`.
 
@@ -225,6 +232,28 @@ class SofAccessor:
         from xr_sof.attribution import attributable_change
 
         return attributable_change(self._data, **keywords)
+
+    @known_keywords
+    def project(
+        self,
+        *,
+        reference: Span,
+        target: Targets,
+        approach: str | Sequence[str] = "constrained",
+        families: Grouping | None = None,
+    ) -> xr.Dataset:
+        """This result's forced change in years after its period; see `xr_sof.project`.
+
+        Examples:
+            >>> obs, _, runs = xr_sof.datasets.global_means()
+            >>> forcings = {"ALL": runs["historical-ssp245"]}
+            >>> result = obs.sof.fit(forcings, runs["piControl"], period=(1851, 2020), until=2100)
+            >>> ax = result.sof.project(reference=(1851, 1900), target=(2081, 2100)).sof.plot()
+        """
+        keywords = _keywords(locals())
+        from xr_sof.attribution import project
+
+        return project(self._data, **keywords)
 
     def summary(self) -> str:
         """A problem, a result, a change or a validation as a table, with verdicts in words.

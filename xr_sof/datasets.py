@@ -1,10 +1,11 @@
-"""Data to start from: a real reduced problem, HadCRUT5, and a synthetic archive."""
+"""Data to start from: real global means and a reduced problem, HadCRUT5, a synthetic archive."""
 
 from __future__ import annotations
 
 import os
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pooch
@@ -13,12 +14,13 @@ from aiohttp import ClientError
 
 from xr_sof.errors import DataError, ReadError, invalid, known_keywords
 from xr_sof.formats import stamp, to_json
+from xr_sof.io import published_runs
 from xr_sof.io.observations import open_observations
 from xr_sof.io.storage.netcdf import NetcdfFile
 from xr_sof.io.storage.remote import read_bytes
 from xr_sof.synthetic.archive import synthetic_archive
 
-__all__ = ["hadcrut5", "paper_global", "synthetic_archive"]
+__all__ = ["global_means", "hadcrut5", "paper_global", "synthetic_archive"]
 
 _DACC_URL = (
     "https://raw.githubusercontent.com/LiYanStat/dacc/"
@@ -29,6 +31,69 @@ _HADCRUT5_URL = (
     "https://www.metoffice.gov.uk/hadobs/hadcrut5/data/HadCRUT.{0}/analysis/"
     "HadCRUT.{0}.analysis.anomalies.ensemble_mean.nc"
 )
+_GITHUB = "https://raw.githubusercontent.com"
+_CUMMINS = "donaldcummins/detection/b84346ed29a1d73e55d9bb4df94f604e2f0b3dba/data"
+_LEACH = "njleach/GIR/ec2637a9b96b694741ed0aca40a4b0cb57a74ba5/GIR/tools/cmip6_data"
+_HADCRUT5_SERIES = (
+    "ClimateIndicator/anthropogenic-warming-assessment/1a3ebbf5eddaa05908e5f82d987df7185c163095/"
+    "attribution_methods/GlobalWarmingIndex/data/Temp/HadCRUT/"
+    "HadCRUT.5.0.2.0.analysis.{}_series.global.annual.csv"
+)
+_GLOBAL_MEANS = {
+    _HADCRUT5_SERIES.format("summary"): (
+        "9d61faee710309e19f0792375c2e95fa1cafd0f91155dae7fff843cda671e5e3"
+    ),
+    _HADCRUT5_SERIES.format("ensemble"): (
+        "f223e3f1b1ef21c4c6fea33bf6ca691e90df08dd20aee482c75fc99d58779243"
+    ),
+    f"{_CUMMINS}/CMIP6.rda": ("8dad7737c9e6b54b3c36ae604a6f1f3fe80fb9b6714ef522f93d0e7b50d0f087"),
+    f"{_LEACH}/hist_tas.csv": ("948417261ae3da4eb07ccbc3d6e8f4b364e01b366ca3cc1ea901e9b147f43e39"),
+    f"{_LEACH}/ssp_tas.csv": ("c7c36c42ce8303df62f208b70851c14caa3519fffc46a81f4e57435b8f7f8068"),
+    f"{_LEACH}/piControl.csv": ("9875980790adadd30f34fe138a3e6325433e28fae3743ab7e670e52d794079ec"),
+}
+_MORICE = "HadCRUT 5.0.2.0 (Morice et al. 2021; Open Government Licence v3)"
+
+
+class GlobalMeans(NamedTuple):
+    observations: xr.Dataset
+    obs_ensemble: xr.Dataset
+    runs: dict[str, list[xr.Dataset]]
+
+
+@known_keywords
+def global_means(path: str | os.PathLike | None = None) -> GlobalMeans:
+    """Real annual global temperatures: `observations`, their `obs_ensemble`, and CMIP6 `runs`.
+
+    The observations are HadCRUT5 for 1850-2023, with 200 realizations (Morice et al. 2021; Open
+    Government Licence v3). The runs are by experiment, as `open_runs` gives them:
+
+    - `historical`, `hist-GHG`, `hist-nat` and `hist-aer` of 13 models, 1850-2014, as averaged by
+      Cummins et al. (2022; GPL 3).
+    - `historical-ssp245` and six other scenarios, and `piControl`, as averaged by Leach et al.
+      (2021). Each ensemble's `left_out` names the runs that are withheld, and why.
+
+    The CMIP6 terms of use apply to all runs. It is a download of 8 MB, made once.
+
+    Args:
+        path: A folder that holds the six files, instead of the download.
+
+    Examples:
+        >>> obs, obs_ensemble, runs = xr_sof.datasets.global_means()
+        >>> "hist-nat" in runs
+        True
+    """
+    summary, realizations, single, historical, scenarios, control = (
+        _checked(f"{_GITHUB}/{name}", sha256, path) for name, sha256 in _GLOBAL_MEANS.items()
+    )
+    runs = published_runs.single_forcing_runs(single)
+    runs |= published_runs.scenario_runs(historical, scenarios)
+    runs["piControl"] = published_runs.control_runs(control)
+    observed, ensemble = (
+        # The files' 2024 is of its first months alone.
+        open_observations(file).sel(time=slice(None, "2023")).assign_attrs(source=_MORICE)
+        for file in (summary, realizations)
+    )
+    return GlobalMeans(observed, ensemble, dict(runs))
 
 
 @known_keywords
@@ -100,6 +165,17 @@ def hadcrut5(version: str = "5.0.2.0") -> xr.Dataset:
 
 def download_folder() -> Path:
     return Path(os.environ.get("XR_SOF_DATA_DIR") or pooch.os_cache("xr-sof"))
+
+
+def _checked(url: str, sha256: str, folder: str | os.PathLike | None) -> Path:
+    if folder is None:
+        return _fetch(url, sha256)
+    file = Path(folder).expanduser() / url.rpartition("/")[2]
+    if not file.is_file():
+        raise ReadError(f"{file} is not a file. Get it from {url}.")
+    if pooch.file_hash(str(file)) != sha256:
+        raise DataError(f"{file} is not the expected file. Get it from {url}.")
+    return file
 
 
 def _fetch(url: str, sha256: str | None) -> Path:

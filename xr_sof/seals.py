@@ -30,7 +30,8 @@ _WITHIN_JSON = {
     SUBJECT: ("reduction", ["months", "baseline"]),
 }
 _WORDS = {
-    OPTIONS: "level, calibration, centring, multipliers, number of forcings or years of the change",
+    OPTIONS: "level, calibration, centring, multipliers, number of forcings, approach or years of "
+    "the change",
     SUBJECT: "variable, units, season, baseline or features",
 }
 
@@ -46,6 +47,8 @@ def _code(name: str, attrs: Mapping[Any, Any]) -> int:
     facts += [nested.get(key) for key in keys]
     if nested.get("centre") == "period":  # the default adds nothing, so older checksums hold
         facts.append("period")
+    if name == OPTIONS and "approaches" in attrs:
+        facts.append(attrs["approaches"])
     return checksum(facts)
 
 

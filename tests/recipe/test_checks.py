@@ -12,7 +12,7 @@ def check(tmp_path, content):
 
 
 def test_shipped_recipes_are_listed_valid_and_copied_but_never_over_a_file(tmp_path):
-    assert len(shipped_recipes()) == 5
+    assert len(shipped_recipes()) == 6
     for name in shipped_recipes():
         assert name in cli("recipes").stdout
         assert cli("recipes", name, tmp_path).exit_code == 0

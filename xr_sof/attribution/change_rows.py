@@ -13,15 +13,25 @@ from xr_sof.core.intervals import quantile
 from xr_sof.result.tidy import YEARS, key_columns, tidy
 from xr_sof.result.verdicts import intended_coverage
 
-TOTAL, OBSERVED = "All forcings", "Observed"
+TOTAL, OBSERVED, MODELS = "All forcings", "Observed", "Models alone"
+
+
+def is_projection(ds: xr.Dataset) -> bool:
+    """Of a change, or of its validation."""
+    return "models_mean" in ds or ds.attrs.get("test") == "projections"
 
 
 def change_table(change: xr.Dataset) -> pd.DataFrame:
-    """Each fit's forcings and sums, then their total, then the observed change."""
+    """Each fit's forcings and sums, then their total, then the observed change.
+
+    A projection has the models' own mean and range, and an observed change only in its period.
+    """
     columns = ["change", "lower", "upper", *(f"sd_{p}" for p in PARTS if f"sd_{p}" in change)]
     of_total = {name: "total" if name == "change" else f"total_{name}" for name in columns}
     of_observed = [name for name in ("observed", "observed_sd") if name in change]
-    parts = tidy(change, [*columns, *of_total.values(), *of_observed])
+    of_models = {"change": "models_mean", "lower": "models_lower", "upper": "models_upper"}
+    of_models = of_models if is_projection(change) else {}
+    parts = tidy(change, [*columns, *of_total.values(), *of_observed, *of_models.values()])
     keys = [*key_columns(change), *YEARS]
     n_rows = change.sizes.get("forcing", 1)
     first = parts.iloc[::n_rows]
@@ -35,6 +45,11 @@ def change_table(change: xr.Dataset) -> pd.DataFrame:
         observed["lower"], observed["upper"] = first["observed"] - half, first["observed"] + half
         observed["sd_observations"] = first["observed_sd"]
     has_total = n_rows - len(json.loads(change.attrs.get("sums", "{}"))) > 1
-    table = pd.concat([parts, total, observed] if has_total else [parts, observed])
+    last = [observed]
+    if of_models:
+        models = first.assign(forcing=MODELS, **dict.fromkeys(columns, np.nan))
+        models = models.assign(**{name: first[own] for name, own in of_models.items()})
+        last = [models, observed[observed["change"].notna()]]
+    table = pd.concat([parts, total, *last] if has_total else [parts, *last])
     table = table.iloc[np.argsort(table.index // n_rows, kind="stable")].reset_index(drop=True)
     return table[[*keys, "forcing", *columns]]

@@ -1,20 +1,29 @@
-"""Which change is asked for: its years, sums, area and parts of the uncertainty."""
+"""Which change is asked for: its years, sums, area, approaches and parts of the uncertainty."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
-from xr_sof.attribution.years import Change, Span, Targets, named_changes, span_label
+from xr_sof.attribution.families import Families, Grouping
+from xr_sof.attribution.years import Change, Span, Targets, Timeline, named_changes, span_label
+from xr_sof.core.options import plain
 from xr_sof.errors import OptionError, invalid, unknown
+from xr_sof.formats import to_json
 from xr_sof.problem.labels import Labels
 from xr_sof.reduce.options import Combination, Years
 from xr_sof.reduce.signals import terms_of
+from xr_sof.result.record import Fit
 
+SCALING, CONSTRAINED = APPROACHES = ("scaling", "constrained")
+ASSUMPTION = (
+    "A constrained change assumes that the world is like one more model. It detects nothing: "
+    "detection rests on the scaling factors."
+)
 LEAST_COVER = 0.95  # of a region, below which a grid does not stand for it
 
 
@@ -24,6 +33,10 @@ class Question(NamedTuple):
     sums: Combination | None
     area: str
     uncertainty: str
+    approaches: tuple[str, ...]
+    approaches_listed: bool
+    families: Families
+    is_projection: bool = False
 
     @classmethod
     def of(
@@ -34,6 +47,8 @@ class Question(NamedTuple):
         sums: Combination | None = None,
         area: str = "observed",
         uncertainty: str = "all",
+        approach: str | Sequence[str] = SCALING,
+        families: Grouping | None = None,
     ) -> Question:
         if area not in ("observed", "region"):
             raise invalid("area", area, "'observed' or 'region'")
@@ -41,7 +56,58 @@ class Question(NamedTuple):
             raise invalid("uncertainty", uncertainty, "'all' or 'scaling'")
         if not isinstance(sums, Mapping | None):
             raise invalid("sums", sums, "{'ANT': ['GHG', 'OTH'], ...}")
-        return cls(*named_changes(reference, target, trend), sums, area, uncertainty)
+        approach = plain(approach)
+        is_listed = isinstance(approach, list | tuple)
+        names = tuple(approach) if is_listed else (approach,)
+        for name in names:
+            if name not in APPROACHES:
+                raise OptionError(unknown("approach", name, APPROACHES))
+        if not names or len(set(names)) < len(names):
+            raise invalid("approach", approach, "'scaling', 'constrained', or a list of each once")
+        if CONSTRAINED in names and uncertainty != "all":
+            raise OptionError(
+                "uncertainty='scaling' cannot go with approach='constrained', which uses no "
+                "scaling factor. Leave one out."
+            )
+        if families is not None and CONSTRAINED not in names:
+            raise OptionError("families=... concerns approach='constrained'. Pass that too.")
+        years = named_changes(reference, target, trend)
+        return cls(*years, sums, area, uncertainty, names, is_listed, Families.of(families))  # type: ignore[arg-type]
+
+    @classmethod
+    def of_projection(
+        cls,
+        reference: Span | None,
+        target: Targets | None,
+        approach: str | Sequence[str],
+        families: Grouping | None,
+    ) -> Question:
+        if reference is None or target is None:
+            raise OptionError("A projection needs both reference=... and target=....")
+        question = cls.of(reference, target, area="region", approach=approach, families=families)
+        return question._replace(is_projection=True)
+
+    def timeline(self, fit: Fit) -> Timeline:
+        return Timeline.of(fit).onward() if self.is_projection else Timeline.of(fit)
+
+    def weights(self, fit: Fit, change: Change, notes: list[str]) -> Array:
+        return self.timeline(fit).weights(change, self.area, notes)
+
+    @property
+    def names_its_approach(self) -> bool:
+        """Scaled changes within the period need no label."""
+        return self.approaches_listed or self.is_projection or CONSTRAINED in self.approaches
+
+    def approach_labels(self) -> Labels:
+        if not self.names_its_approach:
+            return Labels()
+        return Labels.of("approach", self.approaches, self.approaches_listed)
+
+    def approach_attributes(self) -> dict[str, str]:
+        attrs = {"approaches": to_json(self.approaches)} if self.names_its_approach else {}
+        if CONSTRAINED in self.approaches:
+            attrs |= {"assumption": ASSUMPTION, "families": to_json(self.families.given)}
+        return attrs
 
     def rows(self, forcings: list[str]) -> tuple[list[str], Array]:
         """The forcings and then their sums: the names, and the weights as (row, forcing)."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from xr_sof.arrays import Array
 from xr_sof.core.intervals import quantile
+from xr_sof.reduce.steps import parse_steps
 from xr_sof.result.record import Fit
 from xr_sof.result.sensitivity import FEWEST_MODELS
 
@@ -15,8 +16,14 @@ PARTS = {
     "scaling": "the scaling factor",
     "simulated": "the noise in the simulated change",
     "models": "the differences between models",
+    "variability": "the observations' internal variability",
     "observations": "the observations' errors",
 }
+PARTS_OF = {
+    "scaling": ("scaling", "simulated", "models", "observations"),
+    "constrained": ("models", "variability", "observations"),
+}
+NO_ENSEMBLE = "no obs_ensemble was given"
 
 
 class Attributed(NamedTuple):
@@ -39,6 +46,13 @@ def change_of(series: Array, weights: Array) -> Array:
     return series[..., used] @ weights[used]
 
 
+def block_changes(fit: Fit, weights: Array) -> Array | None:
+    """None for years after the period that the blocks do not reach."""
+    noise = change_of(fit.control_series, weights)
+    is_later = parse_steps(fit.steps)[1][weights != 0] > fit.last_year
+    return None if is_later.any() and np.isnan(noise).any() else noise
+
+
 def attribute(
     fit: Fit, weights: Array, rows: Array, coverage: float, uncertainty: str
 ) -> Attributed:
@@ -49,14 +63,17 @@ def attribute(
         loadings = rows * factors
         return np.sqrt(np.einsum("ri,ij,rj->r", loadings, covariance, loadings).clip(0))
 
-    sd = {part: np.full(len(rows), np.nan) for part in PARTS}
+    sd = {part: np.full(len(rows), np.nan) for part in PARTS_OF["scaling"]}
+    is_reached = True
     is_bounded = np.isfinite(fit.covariance).all()
     sd["scaling"] = (
         spread(simulated, fit.own_covariance) if is_bounded else np.full(len(rows), np.inf)
     )
     if uncertainty == "all" and fit.control_series.size:
-        noise = change_of(fit.control_series, weights)
-        if fit.error_covariance.size:
+        noise = block_changes(fit, weights)
+        if noise is None:
+            noise, is_reached = np.zeros(len(fit.control_series)), False
+        elif fit.error_covariance.size:
             sd["simulated"] = spread(fit.beta, fit.error_covariance * fit.alpha * np.mean(noise**2))
         if fit.model_gain.size and fit.noise_gain.size and fit.noise_root.size:
             sd["models"] = _between_models(fit, simulated, noise, weights, rows)
@@ -64,10 +81,12 @@ def attribute(
         sd["observations"] = spread(simulated, fit.obs_covariance)
 
     dof = {"scaling": fit.dof, "models": max(fit.n_models - 1, 1)}
-    halves = [quantile(coverage, dof.get(part, np.inf)) * sd[part] for part in PARTS]
+    halves = [quantile(coverage, dof.get(part, np.inf)) * sd[part] for part in sd]
     lacking = {
-        part: _why_lacking(part, fit, uncertainty) for part in PARTS if np.isnan(sd[part]).any()
+        part: _why_lacking(part, fit, uncertainty) for part in sd if np.isnan(sd[part]).any()
     }
+    if not is_reached:
+        lacking["simulated"] = "no control block reaches these years, so it stays within sd_models"
     half_width = np.sqrt(np.nansum(np.square(halves), axis=0))
     return Attributed(rows @ (fit.beta * simulated), rows @ simulated, sd, half_width, lacking)
 
@@ -87,7 +106,7 @@ def _why_lacking(part: str, fit: Fit, uncertainty: str) -> str:
     if not fit.control_series.size or (part == "simulated" and not fit.error_covariance.size):
         return "an earlier release stored this result, or parts were dropped; fit its problem again"
     if part == "observations":
-        return "no obs_ensemble was given"
+        return NO_ENSEMBLE
     if part == "models" and fit.n_models == 0:
         return "the problem has no model with single runs of every term of its fingerprints"
     if part == "models" and fit.n_models < FEWEST_MODELS:

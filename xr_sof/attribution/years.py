@@ -29,6 +29,9 @@ class Change(NamedTuple):
     def spans(self) -> dict[str, Years]:
         return {name: years for name, years in self._asdict().items() if years is not None}
 
+    def ends_after(self, year: int) -> bool:
+        return any(last > year for _, last in self.spans().values())
+
 
 def span_label(years: Years) -> str:
     return str(years[0]) if years[0] == years[1] else "{}-{}".format(*years)
@@ -68,12 +71,20 @@ def named_changes(
     return {label: Change(earlier, years) for label, years in named.items()}, listed
 
 
+def check_projected_years(name: str, years: Years, first: int, until: int) -> None:
+    if years[0] < first or years[1] > until:
+        raise OptionError(
+            f"{name}={years} must lie between the period's start, {first}, and until={until}. "
+            "Choose other years, or reduce again."
+        )
+
+
 def check_years(name: str, years: Span, period: Sequence[int], size: int) -> Years:
     (first, last), (start, end) = _span(years, name), period
     if first < start or last > end:
         raise OptionError(
             f"{name}={years} must lie within the period {start}-{end}. Choose other years, or "
-            "change the period."
+            f"change the period.{' Later years take .sof.project(...).' if last > end else ''}"
         )
     if name == "trend" and (
         first == last or (_is_whole((first, last), start, size) and last - first < size)
@@ -89,21 +100,25 @@ def _is_whole(years: Years, start: int, size: int) -> bool:
 class Timeline(NamedTuple):
     """The steps of one fit's series."""
 
-    steps: Sequence[str]
+    kinds: Array
+    years: Array
     present: Array  # where the observations, or over the whole region the runs, have a value
     period: Years
     years_per_mean: int
     cut_to: Years | None
     redundant_year: int | None
+    is_onward: bool = False  # the period goes on to the runs' last year
 
     @classmethod
     def of(cls, fit: Fit) -> Timeline:
-        is_unmasked = parse_steps(fit.steps)[0] == REGION
+        kinds, years = parse_steps(fit.steps)
+        is_unmasked = kinds == REGION
         absent = np.where(
             is_unmasked, np.isnan(fit.fingerprint_series).any(0), np.isnan(fit.obs_series)
         )
         return cls(
-            fit.steps,
+            kinds,
+            years,
             ~absent,
             (fit.first_year, fit.last_year),
             fit.years_per_mean,
@@ -111,12 +126,24 @@ class Timeline(NamedTuple):
             fit.redundant_year,
         )
 
+    def onward(self) -> Timeline:
+        until = int(self.years[self.present & (self.kinds == REGION)].max(initial=0))
+        if until <= self.period[1]:
+            raise DataError(
+                f"A projection needs the runs' years after {self.period[1]}, but this result has "
+                "none. Reduce with until=2100 or the like, and fit without by=.... Selecting boxes "
+                "or features of a problem, or editing it, loses those years too."
+            )
+        return self._replace(period=(self.period[0], until), is_onward=True)
+
     def weights(self, change: Change, area: str, notes: list[str]) -> Array:
         """On the fit's own time means where the years allow, else on single years."""
-        kinds, year = parse_steps(self.steps)
+        kinds, year = self.kinds, self.years
         size = self.years_per_mean
         spans = change.spans() or {"trend": self.cut_to or self.period}
         for name, years in change.spans().items():
+            if self.is_onward:
+                check_projected_years(name, years, *self.period)
             check_years(name, years, self.period, size)
         cut = [f"{n}={y}" for n, y in spans.items() if not _is_whole(y, self.period[0], size)]
         kind = REGION if area == REGION else OBSERVED if cut else MEAN

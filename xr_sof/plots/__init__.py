@@ -6,6 +6,7 @@ from xr_sof.plots.errors import model_errors
 from xr_sof.plots.intervals import by_model, coverage, multipliers, retrospective, scaling_factors
 from xr_sof.plots.joint import joint_region
 from xr_sof.plots.maps import region_map, result_map
+from xr_sof.plots.projections import projection
 from xr_sof.plots.series import data, time_series
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "joint_region",
     "model_errors",
     "multipliers",
+    "projection",
     "region_map",
     "residuals",
     "result_map",

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xr_sof.attribution.change_rows import OBSERVED, TOTAL, change_table
-from xr_sof.attribution.uncertainty import PARTS
+from xr_sof.attribution.change_rows import MODELS, OBSERVED, TOTAL, change_table
+from xr_sof.attribution.uncertainty import PARTS_OF
 from xr_sof.errors import DataError, known_keywords
 from xr_sof.plots.intervals import draw_intervals
 from xr_sof.plots.rows import Results, Rows
@@ -24,12 +24,14 @@ from xr_sof.plots.style import (
     set_categories,
     with_units,
 )
+from xr_sof.summary import words
 from xr_sof.summary.subject import short_forcing_name
 
 _PART_NAMES = {
     "scaling": "Scaling factor",
     "simulated": "Simulated change",
     "models": "Between models",
+    "variability": "Internal variability",
     "observations": "Observations",
 }
 
@@ -63,7 +65,7 @@ def attributable_change(
             ax, rows, ("feature", "region"), [0], {OBSERVED: "black", **(colors or {})}
         )
         ax.axhline(0, color="black", linewidth=0.8)
-        return finish(ax, rows.title("Attributable change"), xlabel, ylabel)
+        return finish(ax, rows.title(words.change_name(rows.datasets[0])), xlabel, ylabel)
     keys = [key for key in rows.varied() if key != "forcing"]
     table, names = rows.table.assign(group=rows.labels(keys)), _in_order(rows.table["forcing"])
     groups, colours = list(dict.fromkeys(table["group"])), forcing_colours(names, colors)
@@ -86,7 +88,8 @@ def attributable_change(
         label = legend_name(name) if len(groups) > 1 else None
         ax.bar(own["at"], own["change"], width * 0.92, color=colours[name], label=label)
         whiskers = own[own["upper"].notna()]
-        reach = whiskers["upper"] - whiskers["change"]
+        ends = whiskers[["lower", "upper"]].to_numpy().T
+        reach = np.abs(ends - whiskers["change"].to_numpy())
         ax.errorbar(
             whiskers["at"],
             whiskers["change"],
@@ -110,7 +113,7 @@ def attributable_change(
     ax.axhline(0, color="black", linewidth=0.8)
     ax.grid(axis="y", color="#E8E8E8", linewidth=0.8)
     ax.set_axisbelow(True)
-    return finish(ax, rows.title("Attributable change"), "", ylabel)
+    return finish(ax, rows.title(words.change_name(rows.datasets[0])), "", ylabel)
 
 
 @known_keywords
@@ -125,15 +128,16 @@ def uncertainty(
         >>> ax = xr_sof.plots.uncertainty(problem.sof.fit().sof.attributable())
     """
     rows = Rows.of(require_one(change), "change", change_table)
-    if "sd_scaling" not in change or np.isinf(rows.table["sd_scaling"]).any():
+    parts = PARTS_OF[next(iter(words.by_approach(change)))]
+    if f"sd_{parts[0]}" not in change or np.isinf(rows.table[f"sd_{parts[0]}"]).any():
         raise DataError(
             "This change has no parts to draw: it is unbounded, or an earlier release stored it."
         )
-    ax, table = axes(ax), rows.table.set_index("forcing").drop(OBSERVED)
-    names, columns = _in_order(table.index.to_series()), [f"sd_{part}" for part in PARTS]
+    ax, table = axes(ax), rows.table.set_index("forcing").drop([OBSERVED, MODELS], errors="ignore")
+    names, columns = _in_order(table.index.to_series()), [f"sd_{part}" for part in parts]
     colours, width = forcing_colours(names, colors), 0.8 / len(names)
     for index, name in enumerate(names):
-        at = np.arange(len(PARTS)) + (index - (len(names) - 1) / 2) * width
+        at = np.arange(len(parts)) + (index - (len(names) - 1) / 2) * width
         sds = table.loc[name, columns].to_numpy(float)
         ax.bar(
             at,
@@ -144,6 +148,6 @@ def uncertainty(
         )
     for place in np.flatnonzero(table[columns].isna().all()).tolist():
         ax.text(place, 0, "not\nincluded\n", ha="center", va="bottom", color=GREY, fontsize="small")
-    set_categories(ax, [_PART_NAMES[part] for part in PARTS])
+    set_categories(ax, [_PART_NAMES[part] for part in parts])
     ylabel = with_units("Standard deviation", change["change"].attrs["units"])
     return finish(ax, rows.title("Parts of the uncertainty"), "", ylabel)

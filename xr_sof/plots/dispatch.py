@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from xr_sof.errors import OptionError, invalid, unknown
 from xr_sof.formats import kind_of
-from xr_sof.plots import changes, diagnostics, errors, intervals, joint, maps, series
+from xr_sof.plots import changes, diagnostics, errors, intervals, joint, maps, projections, series
 from xr_sof.plots.style import Colours, axes, set_title
 from xr_sof.result.tidy import by_names, label_names, positions
 
@@ -27,7 +27,12 @@ _FIGURES: dict[str, list[Callable[..., Axes]]] = {
         diagnostics.residuals,
         diagnostics.spectrum,
     ],
-    "change": [changes.attributable_change, changes.uncertainty, maps.result_map],
+    "change": [
+        changes.attributable_change,
+        changes.uncertainty,
+        maps.result_map,
+        projections.projection,
+    ],
     "validation": [intervals.coverage, errors.model_errors],
     "problem": [series.data],
 }
@@ -50,6 +55,7 @@ def plot(
     figures = {figure.__name__: figure for figure in _FIGURES[what]}
     if kind is None:
         kind = "model_errors" if "true_error" in ds else next(iter(figures))
+        kind = "projection" if "course" in ds else kind
         if "result_map" in figures and positions(ds) and _is_one_map(ds):
             kind = "result_map"
     if kind not in figures:

@@ -20,6 +20,7 @@ from xr_sof.plots.style import (
     set_categories,
     with_units,
 )
+from xr_sof.summary import words
 from xr_sof.summary.validations import validation_table, with_mean_coverage
 
 
@@ -36,7 +37,9 @@ def model_errors(
     """
     kind_of(validation, "validation")
     if "true_error" not in validation:
-        raise DataError("This figure needs the outcome of validate(test='responses').")
+        raise DataError(
+            "This figure needs the outcome of validate(test='responses') or 'projections'."
+        )
     one, ax = require_one(with_mean_coverage(validation)), axes(ax)
     forcings = np.atleast_1d(one["forcing"].values).tolist()
     models = [*one["source_id"].values.tolist(), "All models"]
@@ -50,11 +53,18 @@ def model_errors(
         label = f"{literal(forcing)}: covers {float(own['mean_coverage']):.0%}"
         ax.bar(at, claimed, width, color=colours[forcing], alpha=0.4, label=label)
         ax.plot(at, true, "o", color=colours[forcing], markersize=5, clip_on=False)
+        if "unconstrained_error" in own:
+            bare = np.append(own["model_unconstrained_error"], own["unconstrained_error"])
+            ax.plot(at, bare, "x", color=colours[forcing], markersize=4, clip_on=False)
     ax.plot([], [], "s", color=GREY, alpha=0.4, markersize=9, label="claimed error")
     ax.plot([], [], "o", color=GREY, markersize=5, label="true error")
+    if "unconstrained_error" in one:
+        ax.plot([], [], "x", color=GREY, markersize=4, label="error of the\nmodels' bare mean")
     ax.axvline(len(models) - 1.5, color=GREY, linewidth=0.8)
     set_categories(ax, models)
-    title = Rows.of(one, "validation", validation_table).title("Error of attributable change")
+    title = Rows.of(one, "validation", validation_table).title(
+        f"Error of {words.change_name(one).lower()}"
+    )
     return finish(
         ax,
         title,

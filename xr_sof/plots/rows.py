@@ -8,15 +8,16 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
+from xr_sof.attribution.question import CONSTRAINED, SCALING
 from xr_sof.errors import OptionError, listing
 from xr_sof.formats import kind_of
-from xr_sof.plots.style import heading
+from xr_sof.plots.style import ASSUMES, heading
 from xr_sof.problem.labels import label_text
 from xr_sof.result.tidy import YEARS, by_names, column, joined_dims
 from xr_sof.summary import words
 
 Results = xr.Dataset | Mapping[str, xr.Dataset]
-KEYS = ("forcing", "feature", "region", "period", "target", "model", "method", "fit")
+KEYS = ("forcing", "feature", "region", "period", "target", "approach", "model", "method", "fit")
 
 
 class Rows(NamedTuple):
@@ -74,7 +75,10 @@ class Rows(NamedTuple):
         years = " ".join(filter(None, [same.get("target"), self.shared["quantity"]]))
         method = " ".join(filter(None, [self.shared["calibration"], same.get("method")]))
         model = f"fingerprints of {same['model']}" if same.get("model") else ""
-        return heading(", ".join(filter(None, [what, years])), self.datasets, model, method)
+        approaches = {name for ds in self.datasets for name in words.by_approach(ds)}
+        method = method if SCALING in approaches else ""
+        title = heading(", ".join(filter(None, [what, years])), self.datasets, model, method)
+        return f"{title}\n{ASSUMES}" if CONSTRAINED in approaches else title
 
     def with_level(self, label: str) -> str:
         return f"{label}, {self.shared['level']} interval" if self.shared["level"] else label

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.transforms import ScaledTranslation
 
-from xr_sof.attribution.change_rows import OBSERVED, TOTAL
+from xr_sof.attribution.change_rows import MODELS, OBSERVED, TOTAL
 from xr_sof.errors import OptionError, invalid
 from xr_sof.result.tidy import label_names
 from xr_sof.summary import words
@@ -22,6 +22,7 @@ from xr_sof.summary.subject import Subject, short_forcing_name
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 GREY = "#666666"
+ASSUMES = "Constraining takes the world as one more model; detection rests on the scaling factors"
 MANY = 30  # categories, beyond which only some are named
 
 
@@ -48,7 +49,7 @@ def forcing_colours(names: Iterable[str], given: Colours | None = None) -> dict[
     """
     if not isinstance(given, Mapping | None) or not all(map(is_color_like, (given or {}).values())):
         raise invalid("colors", given, "colours by name, such as {'ANT': 'tab:red'}")
-    colours = {TOTAL: FORCING_COLOURS["ALL"], OBSERVED: "#C4C4C4"}
+    colours = {TOTAL: FORCING_COLOURS["ALL"], OBSERVED: "#C4C4C4", MODELS: "#8C8C8C"}
     for name in sorted(set(names) - set(colours)):
         known = FORCING_COLOURS.get(_SAME_AS.get(name.upper(), name.upper()))
         start = zlib.crc32(name.encode()) % len(_OTHER_COLOURS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -62,6 +62,7 @@ class Case:
     years: Array  # the last of each mean; empty if the problem does not say
     years_per_mean: int
     span: Years
+    until: int  # the forced runs' last year, if they go on past the period; or 0
     annual: Fields  # (..., step): area means of single years; NaN where they are not known
     annual_steps: list[str]
     n_runs: Array
@@ -106,18 +107,18 @@ class Case:
         """One model has too few runs for alpha, so that stays the whole problem's."""
         return self.reweighted(self.runs.of_model(model))
 
-    def played_by(self, run: int) -> Case:
-        """With this run as the observations, and nothing else of its model."""
+    def played_by(self, run: int, relatives: Sequence[str] = ()) -> Case:
+        """With this run as the observations, and nothing else of its model or its `relatives`."""
 
         def played(own: Fields) -> Fields:
             obs = np.where(np.isnan(own.obs), np.nan, own.members[run])
             return own._replace(obs=obs, realizations=own.realizations[:0])
 
-        model = self.runs.model[run]
-        case = self.reweighted(self.runs.without(model))._changed(played)
+        models = list(dict.fromkeys([str(self.runs.model[run]), *relatives]))
+        case = self.reweighted(self.runs.without(models))._changed(played)
         # A control run may be filed under two models' names, so its copies are held out too.
         keys = np.array([block.tobytes() for block in np.nan_to_num(self.means.control)])
-        is_own = np.isin(keys, keys[self.blocks.model == model])
+        is_own = np.isin(keys, keys[np.isin(self.blocks.model, models)])
         return replace(
             case,
             runs=replace(case.runs, give_alpha=case.runs.used),
@@ -202,7 +203,7 @@ class Case:
         kinds, years = parse_steps(self.annual_steps)
         until_end = self.years[~np.isnan(means.obs)] - years[:, None]
         in_a_mean = ((until_end >= 0) & (until_end < self.years_per_mean)).any(1)
-        in_span = (self.span[0] <= years) & (years <= self.span[1])
+        in_span = (self.span[0] <= years) & (years <= max(self.span[1], self.until))
         annual = self.annual.map(
             lambda values: np.where(np.where(kinds == REGION, in_span, in_a_mean), values, np.nan)
         )

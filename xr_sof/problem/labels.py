@@ -37,6 +37,12 @@ class Labels:
     def __mul__(self, faster: Labels) -> Labels:
         return Labels(self.sizes | faster.sizes, self.coords | faster.coords)
 
+    def without(self, dim: str) -> Labels:
+        sizes = {name: size for name, size in self.sizes.items() if name != dim}
+        return Labels(
+            sizes, {name: own for name, own in self.coords.items() if dim not in own.dims}
+        )
+
     def where(self) -> list[dict[str, Any]]:
         """The coordinates of each entry."""
         rows: list[dict[str, Any]] = [

@@ -62,6 +62,7 @@ def make_problem(
     obs_variable: str | None = None,
     on_error: str = "raise",
     obs_ensemble: Runs | None = None,
+    until: int | None = None,
     cache: str | os.PathLike | None = None,
 ) -> xr.Dataset:
     """Reduce observations, forced runs and control runs, all in the same way.
@@ -102,6 +103,8 @@ def make_problem(
             them out by name, and records why.
         obs_ensemble: Realizations of the observations, as `open_observations` gives them. They are
             reduced as the observations are, and their spread widens the intervals.
+        until: A year after the period, to which the forced runs' annual means over the region go
+            on, for `project`. Those that end earlier are left out by name.
         cache: A folder that keeps runs from `open_runs` after regridding.
 
     Raises:

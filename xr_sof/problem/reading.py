@@ -144,6 +144,7 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
         years=years,
         years_per_mean=outline.years_per_mean,
         span=_span(outline, part, area, dropped),
+        until=outline.json("reduction").get("until") or 0,
         annual=_series(part, means, runs, steps, annual_steps),
         annual_steps=annual_steps,
         n_runs=part.get("n_runs", "forcing"),

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xr_sof.arrays import Array
-from xr_sof.errors import DataError
+from xr_sof.errors import DataError, listing
 
 
 def weighted_sums(weights: Array, runs: Array) -> Array:
@@ -73,13 +74,15 @@ class RunWeights:
             weights[:, runs] = coefficients[:, None] * self.size[runs] / self.size[runs].sum()
         return weights
 
-    def without(self, model: str) -> Array:
+    def without(self, models: Sequence[str]) -> Array:
         """Scaling up what is left keeps one vote per model, or per run, as the case may be."""
-        weights = np.where(self.model == model, 0, self.weights)
+        weights = np.where(np.isin(self.model, models), 0, self.weights)
         for ensemble, coefficients in self.terms().items():
             own = self.ensemble == ensemble
             left = weights[:, own].sum(1)
             if ((left == 0) & (coefficients != 0)).any():
-                raise DataError(f"Only {model} has runs of {ensemble!r}. Add other models.")
+                raise DataError(
+                    f"Only {listing(models)} has runs of {ensemble!r}. Add other models."
+                )
             weights[:, own] *= (coefficients / np.where(left == 0, 1, left))[:, None]
         return weights

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.change import attributable_change
+from xr_sof.attribution.projection import project
+from xr_sof.attribution.question import SCALING
 from xr_sof.cf.runs import Runs
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import DataError, SofError, warn
@@ -78,6 +81,7 @@ def analyse(
     tables = {
         "results.csv": (outcome.results, "Scaling factors of every fit."),
         "changes.csv": (outcome.changes, "Attributable change of every fit."),
+        "projections.csv": (outcome.projections, "Projected change of every fit."),
     }
     for test, scores in outcome.validations.items():
         tables[f"validation_{test}.csv"] = scores, f"The {test} test of the intervals."
@@ -118,10 +122,45 @@ def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> Non
     )
     _save(outcome, result, work_dir / f"result_{name}.nc", f"Scaling factors: {label}.")
     if settings.attributable is not None:
-        change = outcome.changes[name] = attributable_change(
-            result, **settings.attributable.options(result["forcing"].values.tolist())
+        asked = settings.attributable.options(result["forcing"].values.tolist())
+        change = outcome.changes[name] = _where_possible(
+            partial(attributable_change, result), asked, f"change of the fit {label}", fit.by_model
         )
         _save(outcome, change, work_dir / f"change_{name}.nc", f"Attributable change: {label}.")
+    if settings.project is not None and fit.by:
+        warn(f"The fit {label} is not projected: single features have no later years.")
+    elif settings.project is not None:
+        later = outcome.projections[name] = _where_possible(
+            partial(project, result),
+            settings.project.given(),
+            f"projection of the fit {label}",
+            fit.by_model,
+        )
+        _save(outcome, later, work_dir / f"projection_{name}.nc", f"Projected change: {label}.")
+
+
+def _where_possible(
+    make: Callable[..., xr.Dataset], asked: dict, what: str, by_model: bool = False
+) -> xr.Dataset:
+    """An archive that is too small to constrain still has its scaled answer, if that is asked for.
+
+    One model's own fit is never constrained, which needs no word.
+    """
+    approaches = asked.get("approach")
+    scaled = asked | {
+        "approach": [SCALING] if isinstance(approaches, list) else SCALING,
+        "families": None,
+    }
+    if by_model and approaches != SCALING:
+        return make(**scaled)
+    try:
+        return make(**asked)
+    except DataError as error:
+        if not (isinstance(approaches, list) and len(approaches) > 1):
+            raise
+        made = make(**scaled)
+        warn(f"The {what} is by scaling alone. {error}")
+        return made
 
 
 def _validate(
@@ -142,10 +181,13 @@ def _validate(
         options.update(period=settings.periods, progress=progress)
         if test == "noise":
             options |= asked.given("test")
+        elif test == "projections" and settings.project is not None:
+            options |= settings.project.given()
         elif settings.attributable is not None:
             options |= settings.attributable.options(forcings)
         try:
-            scores = validate(outcome.problem.sel(forcing=forcings), test=test, **options)
+            make = partial(validate, outcome.problem.sel(forcing=forcings), test=test)
+            scores = _where_possible(make, options, f"{test} test of the fit {label}")
         except DataError as error:
             # An archive that is too small for a test still has its answer, and must say so.
             warn(f"The {test} test of the fit {label} could not be made. {error}")

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from xr_sof.attribution.question import Question
-from xr_sof.attribution.years import Change, check_years, named_changes
+from xr_sof.attribution.years import Change, check_projected_years, check_years, named_changes
 from xr_sof.core.options import options_by_method
 from xr_sof.errors import OptionError, SofError, listing, unknown
 from xr_sof.recipe.document import Location
-from xr_sof.recipe.schema import Analysis, Fault, Fit, Preprocessor
+from xr_sof.recipe.schema import Analysis, Fault, Fit, Preprocessor, Projection
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import resolve_regions
 from xr_sof.reduce.signals import Signal, make_signals
@@ -28,7 +28,7 @@ class Faults(list[Fault]):
         try:
             yield
         except SofError as error:
-            named = re.match(r"Unknown (method)|(\w+)=", str(error)) if by_name else None
+            named = re.match(r"Unknown (method|approach)|(\w+)=", str(error)) if by_name else None
             self.append(((*location, named[1] or named[2]) if named else location, str(error)))
 
 
@@ -91,6 +91,32 @@ def check_analysis(
                 raise OptionError("It lies outside the timerange {}/{}.".format(*timerange))
             Window.of(label, (first, last), reduction)
     check_attributable(settings, list(periods.values()), reduction.years_per_mean, here, faults)
+    check_projection(settings, here, faults)
+    if settings.project is not None:
+        _check_until(settings.project, reduction.until, list(periods.values()), here, faults)
+
+
+def check_projection(settings: Analysis, here: Location, faults: Faults) -> None:
+    if settings.project is None:
+        if settings.validation and "projections" in settings.validation.test:
+            faults.append(((*here, "validate"), "Its `projections` needs the key `project` too."))
+        return
+    with faults.at(*here, "project", by_name=True):
+        Question.of_projection(**{"families": None} | settings.project.given())
+
+
+def _check_until(
+    asked: Projection, until: int | None, periods: list[list[int]], here: Location, faults: Faults
+) -> None:
+    if until is None or any(until == last for _, last in periods):
+        text = "It needs the reduction's `until`, a year after the period, such as `until: 2100`."
+        faults.append(((*here, "project"), text))
+        return
+    with faults.at(*here, "project", by_name=True):
+        changes = named_changes(asked.reference, asked.target, None)[0]
+        for change, (first, _) in itertools.product(changes.values(), periods):
+            for key, years in change.spans().items():
+                check_projected_years(key, years, first, until)
 
 
 def check_attributable(
@@ -104,7 +130,7 @@ def check_attributable(
         return
     changes: dict[str, Change] = {}
     with faults.at(*here, "attributable", by_name=True):
-        changes = named_changes(asked.reference, asked.target, asked.trend)[0]
+        changes = Question.of(**asked.given("sums")).changes
     for change, period in itertools.product(changes.values(), periods):
         for key, years in change.spans().items():
             with faults.at(*here, "attributable", key):

@@ -14,6 +14,7 @@ from xr_sof.recipe.analysis_checks import (
     check_distinct,
     check_fits,
     check_preprocessor,
+    check_projection,
 )
 from xr_sof.recipe.document import Document, Location
 from xr_sof.recipe.schema import (
@@ -111,6 +112,7 @@ def _check_script(
                 )
         check_fits(script, None, here, faults)
         check_attributable(script, list((script.periods or {}).values()), 1, here, faults)
+        check_projection(script, here, faults)
         return
     forced = [name for name in groups if name != script.control]
     if script.control not in (*groups, MEMBERS) or not forced:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -164,6 +164,7 @@ class Preprocessor(Section):
     join: Literal["exact", "inner"] | None = None
     obs_variable: str | None = None
     on_error: Literal["raise", "skip"] | None = None
+    until: int | None = None
 
 
 class Fit(Section):
@@ -194,6 +195,8 @@ class Attributable(Section):
     sums: dict[str, Any] | None = None
     area: Literal["observed", "region"] = "observed"
     uncertainty: Literal["all", "scaling"] = "all"
+    approach: Any = "scaling"
+    families: dict[str, Any] | None = None
 
     def options(self, forcings: list[str]) -> dict[str, Any]:
         """A sum goes to the fits that have all its terms, and not its name."""
@@ -205,9 +208,18 @@ class Attributable(Section):
         return self.given() | {"sums": sums}
 
 
+class Projection(Section):
+    reference: Span
+    target: Annotated[Any, BeforeValidator(_targets)]
+    approach: Any = "constrained"
+    families: dict[str, Any] | None = None
+
+
 class Validation(Section):
     test: Annotated[
-        list[Literal["noise", "responses"]], BeforeValidator(_several), Field(min_length=1)
+        list[Literal["noise", "responses", "projections"]],
+        BeforeValidator(_several),
+        Field(min_length=1),
     ] = ["noise", "responses"]
     seed: Annotated[int, Field(ge=0)] = 0
     repeats: Annotated[int, Field(ge=1)] = 1
@@ -225,10 +237,18 @@ class Analysis(Section):
     )
     fits: Annotated[dict[Name, Fit], Field(min_length=1)] = {"fit": Fit()}
     attributable: Attributable | None = None
+    project: Projection | None = None
     # pydantic has a method of the key's name.
     validation: Annotated[Validation | None, BeforeValidator(_tests), Field(alias="validate")] = (
         None
     )
+
+    @model_validator(mode="after")
+    def _test_a_projection_too(self) -> Self:
+        asked = self.validation
+        if self.project and asked and "test" not in asked.model_fields_set:
+            asked.test = [*asked.test, "projections"]
+        return self
 
 
 class Script(Analysis):

@@ -28,7 +28,9 @@ def verdict(run: Run, window: Window, *, is_control: bool) -> tuple[list[int], s
         starts = window.block_starts(run.time)
         return starts, None if starts else f"has no {window.n_years} unbroken years for a block"
     reason = window.why_unusable(run.time)
-    if reason and (short := set(run.time.short_years) & set(window.needed(run.time).tolist())):
+    if reason and (
+        short := set(run.time.short_years) & set(window.needed(run.time, onward=True).tolist())
+    ):
         reason = f"has an incomplete year, in {min(short)}"
     if reason and "lacks" in run.facets:
         reason = f"has no {run.facets['lacks']} run to join"
@@ -136,10 +138,17 @@ def _require_a_run(plan: Plan, name: str, unusable: list[Entry], has_faults: boo
         if has_faults and plan.faults:
             raise refusal(plan.faults)
         details = [entry["detail"] for entry in unusable if "detail" in entry]
+        more, advice = "", "Choose a period within the data."
+        if name == CONTROL:
+            more = ", so there are too few control blocks"
+        elif window.n_later:
+            more = f" and until={plan.options.until}"
+            advice = (
+                "Lower it, or keep to ensembles that reach it, such as historical joined to ssp245."
+            )
         raise DataError(
             f"No run of {name!r} can be used for the period {window.label} with its baseline"
-            f"{', so there are too few control blocks' if name == CONTROL else ''}: "
-            f"{brief(unusable)}. {details[0] if details else 'Choose a period within the data.'}"
+            f"{more}: {brief(unusable)}. {details[0] if details else advice}"
         )
 
 

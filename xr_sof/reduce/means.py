@@ -87,14 +87,19 @@ class Means:
         return self.split(flat)[1][:, 0, len(self.obs) + n_years :][:, :n_years]
 
     def of_run(
-        self, values: Array, label: str, first_year: int, is_observed: bool = False
+        self,
+        values: Array,
+        label: str,
+        first_year: int,
+        is_observed: bool = False,
+        onward: bool = False,
     ) -> Array | None:
         """The run's flat values, or None if it has whole time steps without a value."""
         if len(self._mask[0]) == 1:
             values = values.mean(1, float, keepdims=True)
-        flat = self._apply(values, is_observed)
+        flat = self._apply(values, is_observed, onward)
         if (np.isnan(self.split(flat)[0]) == np.isnan(self.area)).all():
-            return flat
+            return flat if not onward or self._reaches_the_end(values, label, first_year) else None
         window = self._window
         needed = np.zeros((len(values), *self._mask.shape[1:]), bool)
         needed[window.period] = self._mask
@@ -109,6 +114,25 @@ class Means:
             f"baseline needs one (first in year {first_year + year} at {self._place(cell)}). "
             "Set the observations to NaN there, or leave the run out."
         )
+
+    def _reaches_the_end(self, values: Array, label: str, first_year: int) -> bool:
+        """Whether its later years are there. They must have the cells that its own mean has."""
+        window = self._window
+        if not window.n_later:
+            return True
+        gaps = np.isnan(values[window.later])
+        if gaps.all(-1).any():
+            return False
+        before = np.isnan(values[: window.n_years].mean(1))
+        is_own = ~before[~before.all(1)].any(0) & self._whole.any(0)
+        if (lost := gaps.any(1) & is_own).any():
+            year = first_year + window.later.start + lost.any(1).argmax()
+            raise DataError(
+                f"{label} has NaN in {year} where it had values before, which would fake a change "
+                "in its mean over the region. Mask those places in all years, or leave the "
+                "run out."
+            )
+        return True
 
     def on_observed_baseline(self, realizations: Array) -> Array:
         """Their flat values; centred as the observations are, if they are plainly not already."""
@@ -135,14 +159,15 @@ class Means:
             totals > 0, totals, np.nan
         )
         of_years = of_means.repeat(window.years_per_mean, axis=-1)
-        series = series - np.concatenate([of_means, of_years, of_years], axis=-1)
+        later = np.zeros((*of_years.shape[:-1], window.n_later))
+        series = series - np.concatenate([of_means, of_years, of_years, later], axis=-1)
         parts = features - offsets[:, None], series
         return np.hstack([part.reshape(len(realizations), -1) for part in parts])
 
     def _by_mean(self, annual: Array) -> Array:
         return annual.reshape(-1, self._window.years_per_mean, annual.shape[-1])
 
-    def _apply(self, with_margin: Array, is_observed: bool) -> Array:
+    def _apply(self, with_margin: Array, is_observed: bool, onward: bool = False) -> Array:
         window, values = self._window, with_margin[..., : self._mask.shape[-1]]
         anomalies = values[window.period]
         if self._centre_obs or not is_observed:
@@ -154,7 +179,11 @@ class Means:
         areas = self._in_region @ np.nan_to_num(self.area.T)
         of_means = self._in_region @ sums / np.where(areas > 0, areas, np.nan)
         of_years = self._regions @ (annual * self._n_years).T / self._yearly_area
-        unmasked = np.full(of_years.shape, np.nan) if is_observed else self._unmasked(with_margin)
+        unmasked = np.full((len(of_years), len(annual) + window.n_later), np.nan)
+        if not is_observed:
+            stop = window.later.stop if onward else window.period.stop
+            known = self._unmasked(with_margin)[:, window.period.start : stop]
+            unmasked[:, : known.shape[1]] = known
         return np.append(sums.T / self.area, np.hstack([of_means, of_years, unmasked]))
 
     def _unmasked(self, values: Array) -> Array:
@@ -170,7 +199,7 @@ class Means:
         in_baseline = series[:, self._window.baseline][:, has_year[self._window.baseline]]
         series[:, ~has_year] = np.nan
         centre = in_baseline.sum(1, keepdims=True) / max(in_baseline.shape[1], 1)
-        return series[:, self._window.period] - centre
+        return series - centre
 
     def _check_centred(
         self, baseline: Array, seen: Array, options: Reduction, is_temperature: bool

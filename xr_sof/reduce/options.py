@@ -64,6 +64,7 @@ class Reduction:
     obs_variable: str | None = None
     on_error: str = "raise"
     join: str = "exact"
+    until: int | None = None
 
     def __post_init__(self) -> None:
         year_range(self.baseline, "baseline")
@@ -79,6 +80,8 @@ class Reduction:
             value = getattr(self, name)
             if value is not None and not (is_count(value) and 1 <= value <= most):
                 raise invalid(name, value, f"a whole number from 1 to {most}")
+        if self.until is not None and not is_count(self.until):
+            raise invalid("until", self.until, "a year, such as 2100")
         if self.box not in (None, "mean") and not _is_box(self.box):
             raise invalid("box", self.box, "(degrees of longitude, degrees of latitude) or 'mean'")
         if self.on_error not in ON_ERROR:

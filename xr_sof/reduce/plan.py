@@ -14,6 +14,7 @@ from xr_sof.errors import warn
 from xr_sof.reduce.margin import Margin
 from xr_sof.reduce.options import Reduction
 from xr_sof.reduce.regions import Boxes, Region
+from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import Signal
 from xr_sof.reduce.windows import Window
 
@@ -29,6 +30,10 @@ class Use:
     scale: float
     starts: list[list[int]]
 
+    @property
+    def is_forced(self) -> bool:
+        return self.ensemble not in (CONTROL, OBS_ENSEMBLE)
+
     def needed(self, windows: list[Window], *, whole: bool) -> Array:
         """The steps to read; measuring drift takes the `whole` run."""
         time = self.run.time
@@ -36,7 +41,8 @@ class Use:
             return time.steps
         return np.concatenate(
             [
-                window.needed(time) + (start - window.first_year) * time.per_year
+                window.needed(time, onward=self.is_forced)
+                + (start - window.first_year) * time.per_year
                 for window, starts in zip(windows, self.starts, strict=True)
                 for start in starts
             ]

@@ -231,10 +231,11 @@ def _check_ensembles(plan: Plan) -> None:
                 "members, or pass control runs."
             )
         check_size(len(window.last_years) * sum(plan.boxes.counts), n_blocks)
-        if window.n_years * len(window.season) * n_cells > MAX_BLOCK_VALUES:
+        if window.length(onward=True) * len(window.season) * n_cells > MAX_BLOCK_VALUES:
             raise DataError(
-                f"{window.n_years} years on the observations' {n_cells:,} cells is more than the "
-                f"limit of {MAX_BLOCK_VALUES:,} monthly values a run. Coarsen the observations."
+                f"{window.length(onward=True)} years on the observations' {n_cells:,} cells is "
+                f"more than the limit of {MAX_BLOCK_VALUES:,} monthly values a run. "
+                "Coarsen the observations."
             )
     if not plan.control and (models == "").all():
         plan.caution(

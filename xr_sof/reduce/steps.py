@@ -7,6 +7,7 @@ whole region. They share one dimension, so that a change is one set of weights a
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,5 +23,10 @@ def step_labels(kind: str, last_years: Iterable[int]) -> list[str]:
 
 def parse_steps(labels: Iterable[str]) -> tuple[Array, Array]:
     """Each step's kind, and its last year."""
+    return _parsed(tuple(labels))
+
+
+@lru_cache(16)
+def _parsed(labels: tuple[str, ...]) -> tuple[Array, Array]:
     pairs = [label.split() for label in labels]
     return np.array([kind for kind, _ in pairs], str), np.array([year for _, year in pairs], int)

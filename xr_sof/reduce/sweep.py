@@ -42,6 +42,7 @@ class Sweep(NamedTuple):
     span: tuple[int, int]  # the first and last step in use
     origin: int | None  # of the drift's time axis; None to leave the drift in
     is_observed: bool
+    is_forced: bool
 
     def advance(
         self,
@@ -60,7 +61,7 @@ class Sweep(NamedTuple):
             values = gather([pieces[i] for i in own], steps, self.surveyor.label)
             first_year = steps[0, -1] // self.per_year
             done[window, steps[0, 0]] = means[window].of_run(
-                values, self.surveyor.label, first_year, self.is_observed
+                values, self.surveyor.label, first_year, self.is_observed, self.is_forced
             )
         if self.origin is not None:
             sums = sums + drift_sums(piece, per_year=self.per_year, origin=self.origin)
@@ -92,7 +93,7 @@ def sweep(
     ready: list[list[Stretch]] = [[] for _ in located]
     last_use = list(range(len(located)))
     for number, (window, starts) in enumerate(zip(windows, use.starts, strict=True)):
-        for steps in (window.steps(time, start) for start in starts):
+        for steps in (window.steps(time, start, onward=use.is_forced) for start in starts):
             own = holding(located, steps)
             ready[own[-1]].append(Stretch(number, steps, own))
             for index in own:
@@ -105,6 +106,7 @@ def sweep(
         (needed.min(), needed.max()),
         origin,
         use.ensemble == OBS_ENSEMBLE,
+        use.is_forced,
     )
     chain: list[Key] = []
     keep: set[int] = set()

@@ -27,6 +27,7 @@ class Window:
     season: tuple[int, ...]
     years_per_mean: int
     kept: Array  # which of the period's means are features
+    n_later: int  # years after the period that forced runs must reach
 
     @classmethod
     def of(cls, label: str, period: tuple[int, int], options: Reduction) -> Window:
@@ -40,6 +41,12 @@ class Window:
             raise OptionError(
                 f"period={period} and baseline={options.baseline} span {last - first + 1} years; "
                 f"the limit is {MAX_YEARS}."
+            )
+        until = end if options.until is None else options.until
+        if not end <= until < first + MAX_YEARS:
+            raise OptionError(
+                f"until={until} must not lie before the end of period={period}, nor {MAX_YEARS} "
+                "years after its start."
             )
         if spare := (end - start + 1) % size:
             raise OptionError(
@@ -56,7 +63,15 @@ class Window:
         in_period = slice(start - first, end - first + 1)
         in_baseline = slice(base_start - first, base_end - first + 1)
         return cls(
-            label, first, last - first + 1, in_period, in_baseline, options.season, size, kept
+            label,
+            first,
+            last - first + 1,
+            in_period,
+            in_baseline,
+            options.season,
+            size,
+            kept,
+            until - end,
         )
 
     @property
@@ -73,20 +88,34 @@ class Window:
     def series_steps(self) -> list[str]:
         years = range(self.years[0], self.years[1] + 1)
         means = years[self.years_per_mean - 1 :: self.years_per_mean]
-        return step_labels(MEAN, means) + step_labels(OBSERVED, years) + step_labels(REGION, years)
+        onward = range(years.start, years.stop + self.n_later)
+        return step_labels(MEAN, means) + step_labels(OBSERVED, years) + step_labels(REGION, onward)
 
-    def steps(self, time: TimeAxis, first_year: int | None = None) -> Array:
-        """(year, month of the season): the step of `time` that belongs in each place."""
+    def steps(
+        self, time: TimeAxis, first_year: int | None = None, *, onward: bool = False
+    ) -> Array:
+        """(year, month of the season): the step of `time` that belongs in each place.
+
+        Only forced runs go `onward` past the period.
+        """
         start = self.first_year if first_year is None else first_year
-        return self._steps_of(time, start + np.arange(self.n_years))
+        return self._steps_of(time, start + np.arange(self.length(onward)))
 
-    def needed(self, time: TimeAxis) -> Array:
-        steps = self.steps(time)
-        return np.union1d(steps[self.period], steps[self.baseline])
+    @property
+    def later(self) -> slice:
+        return slice(self.period.stop, self.period.stop + self.n_later)
+
+    def length(self, onward: bool) -> int:
+        return max(self.n_years, self.later.stop if onward else 0)
+
+    def needed(self, time: TimeAxis, *, onward: bool = False) -> Array:
+        steps = self.steps(time, onward=onward)
+        needed = np.union1d(steps[self.period], steps[self.baseline])
+        return np.union1d(needed, steps[self.later]) if onward else needed
 
     def why_unusable(self, time: TimeAxis) -> str | None:
         """What a forced run lacks, in words."""
-        missing = np.setdiff1d(self.needed(time), time.steps)
+        missing = np.setdiff1d(self.needed(time, onward=True), time.steps)
         if not len(missing):
             return None
         if missing[0] > time.steps.max():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.change_rows import OBSERVED, change_table
+from xr_sof.attribution.change_rows import MODELS, OBSERVED, TOTAL, change_table
 from xr_sof.core.residuals import FEWEST_TO_REJECT
 from xr_sof.errors import listing
 from xr_sof.report.outcome import Outcome, leading
@@ -15,36 +15,68 @@ from xr_sof.result.tidy import fit_labels, is_split, label_columns
 from xr_sof.summary import words
 from xr_sof.summary.subject import forcing_name
 
+_HOW = {"scaling": " by scaling", "constrained": " by constraining the models"}
+
 
 def answer(outcome: Outcome) -> str:
-    """One sentence, of the first leading fit and its human or else its first forcing."""
+    """The projection, or else the change or detection of the human or else the first forcing.
+
+    They are those of the first leading fit.
+    """
     name = leading(outcome.results)[0]
     result = outcome.results[name].isel(method=0, missing_dims="ignore")
-    if name in outcome.changes:
-        change = outcome.changes[name].isel(method=0, target=0, missing_dims="ignore")
-        table = change_table(change)
-        if fit_labels(table, label_columns(change)).nunique() == 1:
-            return _share(change, table.set_index("forcing"))
+    for changes, sentence in ((outcome.projections, _projected), (outcome.changes, _share)):
+        if name in changes:
+            parts = words.by_approach(changes[name].isel(method=0, target=0, missing_dims="ignore"))
+            first = next(iter(parts.values()))
+            if fit_labels(change_table(first), label_columns(first)).nunique() == 1:
+                return sentence(parts)
     table = verdicts.result_table(result)
     forcing = "ANT" if "ANT" in set(table["forcing"]) else table["forcing"].iloc[0]
     return _detection(forcing, table[table["forcing"] == forcing], result)
 
 
-def _share(change: xr.Dataset, rows: pd.DataFrame) -> str:
-    forcing = "ANT" if "ANT" in rows.index else rows.index[0]
-    own, units = rows.loc[forcing], change["change"].attrs["units"]
-    form = words.change_format(rows.reset_index())
-    years = " ".join(filter(None, [own.get("target"), change.attrs["quantity"]]))
-    observed = f"{rows.loc[OBSERVED, 'change']:{form}}\u00a0{units}".strip()
-    years = f"the {years}" if years.startswith("trend") else years
-    subject = f"For {years}, the observed change is {observed}."
-    if np.isinf(own["upper"]):
+def _amounts(parts: dict[str, xr.Dataset], forcing: str) -> str:
+    """As in "1.02 K (90% interval 0.85 to 1.19)", for each approach."""
+    texts = []
+    for name, change in parts.items():
+        table = change_table(change)
+        own, form = table.set_index("forcing").loc[forcing], words.change_format(table)
+        interval = words.interval_text(own["lower"], own["upper"], form)
+        amount = f"{_amount(change, forcing)} ({words.level_text(change)} interval {interval})"
+        how = _HOW[name] if "approaches" in change.attrs else ""
+        texts.append(("unbounded" if np.isinf(own["upper"]) else amount) + how)
+    return ", and ".join(texts)
+
+
+def _amount(change: xr.Dataset, row: str) -> str:
+    table = change_table(change)
+    value = table.set_index("forcing").loc[row, "change"]
+    return f"{value:{words.change_format(table)}}\u00a0{change['change'].attrs['units']}".strip()
+
+
+def _years(change: xr.Dataset) -> str:
+    target = str(change["target"].item()) if "target" in change.coords else ""
+    years = " ".join(filter(None, [target, change.attrs["quantity"]]))
+    return f"the {years}" if years.startswith("trend") else years
+
+
+def _share(parts: dict[str, xr.Dataset]) -> str:
+    first = next(iter(parts.values()))
+    names = first["forcing"].values.tolist()
+    forcing = "ANT" if "ANT" in names else names[0]
+    subject = f"For {_years(first)}, the observed change is {_amount(first, OBSERVED)}."
+    if all(np.isinf(own["upper"].sel(forcing=forcing)) for own in parts.values()):
         return f"{subject} The data do not constrain the part due to {_lowered(forcing)}."
-    amount = f"{own['change']:{form}}\u00a0{units}".strip()
-    interval = words.interval_text(own["lower"], own["upper"], form)
+    return f"{subject} The change due to {_lowered(forcing)} is {_amounts(parts, forcing)}."
+
+
+def _projected(parts: dict[str, xr.Dataset]) -> str:
+    first = next(iter(parts.values()))
+    total = TOTAL if first.sizes["forcing"] > 1 else first["forcing"].item()
     return (
-        f"{subject} The change due to {_lowered(forcing)} is {amount} "
-        f"({words.level_text(change)} interval {interval})."
+        f"For {_years(first)}, the projected forced change is {_amounts(parts, total)}. "
+        f"The models alone give {_amount(first, MODELS)}."
     )
 
 

@@ -15,9 +15,16 @@ from matplotlib.figure import Figure
 from xr_sof import plots
 from xr_sof.report.outcome import Outcome, leading
 from xr_sof.result.tidy import by_names, is_split, positions
+from xr_sof.summary import words
 
 WIDE, NARROW = 8.0, 4.0  # inches: a page, and a phone or one column
-_FIRST = {"method": 0, "region": 0, "period": -1, "target": 0}  # the fit that a lone panel shows
+_FIRST = {
+    "method": 0,
+    "region": 0,
+    "period": -1,
+    "target": 0,
+    "approach": 0,
+}  # the fit that a lone panel shows
 
 
 class Planned(NamedTuple):
@@ -41,11 +48,26 @@ def figures(outcome: Outcome) -> Iterator[Planned]:
     """The main one comes first."""
     order = list(dict.fromkeys([*leading(outcome.results), *outcome.results]))
     joint = [name for name in order if not is_split(outcome.results[name])]
+    for name in joint:
+        if name in outcome.projections:
+            yield from _of_a_projection(outcome, name)
     if joint:
         yield from _of_joint_fits(outcome, joint)
     for name in order:
         if name not in joint:
             yield from _of_a_split_fit(outcome, name)
+
+
+def _of_a_projection(outcome: Outcome, name: str) -> Iterator[Planned]:
+    later = _first(outcome.projections[name], "target", "approach")
+    if "model" in later.dims:
+        return
+    bounded = [
+        own for own in words.by_approach(later).values() if np.isfinite(own["total_upper"]).all()
+    ]
+    if bounded:
+        caption = f"The projected forced change, beside the models alone: {outcome.labels[name]}."
+        yield Planned(f"projection_{name}", caption, [partial(plots.projection, bounded[0])], 4.2)
 
 
 def _of_a_split_fit(outcome: Outcome, name: str) -> Iterator[Planned]:
@@ -98,7 +120,7 @@ def _estimates(outcome: Outcome, names: list[str]) -> Iterator[Planned]:
     for number, group in enumerate(groups.values(), 1):
         suffix, lead = f"_{number}" if number > 1 else "", outcome.results[group[0]]
         if group[0] in outcome.changes:
-            change = _first(outcome.changes[group[0]], "region")
+            change = _first(outcome.changes[group[0]], "region", "approach")
             caption = "The change that each forcing accounts for, beside the observed change."
             yield Planned(
                 f"attributable_change{suffix}",
@@ -147,13 +169,15 @@ def _of_the_leading_fit(outcome: Outcome, name: str) -> Iterator[Planned]:
 
 def _checks(outcome: Outcome, names: list[str]) -> Iterator[Planned]:
     check = partial(Planned, is_check=True)
-    for name, scores in outcome.validations.get("responses", {}).items():
-        caption = (
-            f"The true and the claimed error with each model held out: {outcome.labels[name]}."
-        )
-        yield check(
-            f"model_errors_{name}", caption, [partial(plots.model_errors, _first(scores))], 4.2
-        )
+    for test, stem in (("responses", "model_errors"), ("projections", "projection_errors")):
+        for name, scores in outcome.validations.get(test, {}).items():
+            parts = words.by_approach(_first(scores, "approach")).values()
+            caption = (
+                f"The true and the claimed error with each model held out: {outcome.labels[name]}."
+            )
+            yield check(
+                f"{stem}_{name}", caption, [partial(plots.model_errors, p) for p in parts], 4.2
+            )
     one = _first(outcome.results[names[0]].isel(model=0, missing_dims="ignore"))
     if "obs_mean" in one:
         problem = outcome.problem.isel(window=-1, missing_dims="ignore")

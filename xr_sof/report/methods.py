@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xr_sof.attribution.uncertainty import PARTS
+from xr_sof.attribution.question import ASSUMPTION, CONSTRAINED
+from xr_sof.attribution.uncertainty import PARTS, PARTS_OF
 from xr_sof.cf.runs import UNCOVERED_KEY
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import terms_of
@@ -23,7 +24,8 @@ REFERENCES = {
     "Attribution under a Latent Factor Model”.",
     "Kritchman and Nadler": "Kritchman and Nadler (2008), for the number of spikes.",
     "Passemier": "Passemier, Li and Yao (2017), for the number of spikes.",
-    "Gillett": "Gillett et al. (2021), for the imperfect-model test.",
+    "Gillett et al.": "Gillett et al. (2021), for the imperfect-model test.",
+    "Ribes": "Ribes, Qasmi and Gillett (2021), for the constrained change.",
     "HadCRUT": "Morice et al. (2021), for HadCRUT5.",
 }
 _METHODS = {
@@ -40,11 +42,13 @@ def methods_text(outcome: Outcome, name: str) -> tuple[str, list[str]]:
     result = outcome.results[name]
     sentences = [*_data(outcome.problem, result), *_estimator(result)]
     if name in outcome.changes:
-        sentences.append(_change(outcome.changes[name]))
+        sentences += _changes(outcome.changes[name])
+    if name in outcome.projections:
+        sentences += _changes(outcome.projections[name])
     sentences += [
         _test(test, own[name]) for test, own in outcome.validations.items() if name in own
     ]
-    text = " ".join(filter(None, sentences))
+    text = " ".join(filter(None, dict.fromkeys(sentences)))
     cited = [reference for key, reference in REFERENCES.items() if key in text]
     version = result.attrs["xr_sof_version"]
     return text, [
@@ -200,26 +204,42 @@ def _estimator(result: xr.Dataset) -> list[str]:
     ]
 
 
-def _change(change: xr.Dataset) -> str:
-    lacking = words.lacking_parts(change)
+def _changes(change: xr.Dataset) -> list[str]:
+    sentences = []
     area = "the whole region" if change.attrs["area"] == "region" else "the observed area"
-    covered = words.joined([name for part, name in PARTS.items() if part not in lacking])
-    but = f", but not {' or '.join(PARTS[part] for part in lacking)}" if lacking else ""
-    return (
-        f"Attributable change is the scaling factor times the simulated change over {area}; "
-        f"its interval covers the uncertainty from {covered}{but}."
-    )
+    for approach, own in words.by_approach(change).items():
+        lacking = words.lacking_parts(own, approach)
+        covered = words.joined([PARTS[part] for part in PARTS_OF[approach] if part not in lacking])
+        but = f", but not {' or '.join(PARTS[part] for part in lacking)}" if lacking else ""
+        what = f"{words.change_name(change)} is the scaling factor times the simulated change over {area}"
+        if approach == CONSTRAINED:
+            what = (
+                f"The constrained {words.change_name(change).lower()} is the models' own change "
+                f"over {area}, conditioned on the observed time means of the area mean (after "
+                "Ribes, Qasmi and Gillett 2021), with its error measured by leaving out each "
+                "family of models"
+            )
+        sentences.append(f"{what}; its interval covers the uncertainty from {covered}{but}.")
+        sentences += [ASSUMPTION] if approach == CONSTRAINED else []
+    return sentences
 
 
 def _test(test: str, scores: xr.Dataset) -> str:
-    covered = _range((100 * scores["mean_coverage"]).round())
     if test == "noise":
         return (
-            "With each model's variability held out in turn, the scaling factors' intervals "
-            f"held the truth in {covered}% of trials, with one vote a model."
+            "With each model's variability held out in turn, the scaling factors' intervals held "
+            f"the truth in {coverage_range(scores)}% of trials, with one vote a model."
         )
+    shares = [
+        f"{coverage_range(own)}%" + (f" ({name})" if "approaches" in scores.attrs else "")
+        for name, own in words.by_approach(scores).items()
+    ]
     return (
-        "In an imperfect-model test (Gillett et al. 2021), the intervals of attributable change "
-        f"held the truth in {covered}% of {_range(scores['n_trials'])} trials, "
-        "with one vote a model."
+        "In an imperfect-model test (Gillett et al. 2021), the intervals of "
+        f"{words.change_name(scores).lower()} held the truth in {words.joined(shares)} of "
+        f"{_range(scores['n_trials'])} trials, with one vote a model."
     )
+
+
+def coverage_range(scores: xr.Dataset) -> str:
+    return _range((100 * scores["mean_coverage"]).round())

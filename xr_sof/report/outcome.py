@@ -28,10 +28,15 @@ class Outcome:
     labels: dict[str, str]
     results: dict[str, xr.Dataset] = field(default_factory=dict)
     changes: dict[str, xr.Dataset] = field(default_factory=dict)
+    projections: dict[str, xr.Dataset] = field(default_factory=dict)
     validations: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)  # by test and fit
     captions: dict[Path, str] = field(default_factory=dict)  # of every file written
     pictures: list[Picture] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+
+    def changes_of(self, name: str) -> list[xr.Dataset]:
+        """A fit's projection and its attributable change, as far as it has them."""
+        return [own[name] for own in (self.projections, self.changes) if name in own]
 
 
 @dataclass

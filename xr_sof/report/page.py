@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import json
 import os
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from xr_sof.files import atomic
 from xr_sof.problem.labels import CASE_DIMS
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.report import conclusions
-from xr_sof.report.methods import methods_text
+from xr_sof.report.methods import coverage_range, methods_text
 from xr_sof.report.outcome import Outcome, Task, leading, left_out
 from xr_sof.report.software import software
 from xr_sof.result import verdicts
@@ -96,8 +97,9 @@ def _section(task: Task, folder: Path, tasks: list[Task]) -> dict[str, object]:
 
 def _headline(outcome: Outcome, name: str) -> pd.DataFrame:
     result = outcome.results[name]
-    if name in outcome.changes and "region" not in result.dims and not is_split(result):
-        cells = summary.change_cells(outcome.changes[name])
+    changes = outcome.changes_of(name)
+    if changes and "region" not in result.dims and not is_split(result):
+        cells = summary.change_cells(changes[0])
         return cells.drop(columns=[column for column in cells if column.startswith("sd ")])
     return summary.result_cells(result)
 
@@ -106,9 +108,8 @@ def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
     """Those of the leading fits, and about the data, which qualify the answer as much."""
 
     def notes(name: str) -> list[str]:
-        if name in outcome.changes:
-            return json.loads(outcome.changes[name].attrs["warnings"])
-        return verdicts.cautions(outcome.results[name])
+        found = [json.loads(change.attrs["warnings"]) for change in outcome.changes_of(name)]
+        return list(itertools.chain(verdicts.cautions(outcome.results[name]), *found))
 
     cautions = chance_detections(outcome.results[lead[0]])
     for name in lead:
@@ -121,7 +122,7 @@ def _cautions(task: Task, outcome: Outcome, lead: list[str]) -> list[str]:
 
 
 def _fit(outcome: Outcome, name: str) -> dict[str, object]:
-    result, change = outcome.results[name], outcome.changes.get(name)
+    result, changes = outcome.results[name], outcome.changes_of(name)
     about = [
         outcome.labels[name],
         *words.with_capitals(tidy(result, []))["method"].unique(),
@@ -133,18 +134,25 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
         f"{sum(own.values())} {ensemble}" for ensemble, own in counts.items() if ensemble != CONTROL
     ]
     paragraph, references = methods_text(outcome, name)
-    cells = [
-        summary.result_cells(result),
-        *([] if change is None else [summary.change_cells(change)]),
-    ]
+    scope = [words.scope_text(ds) for ds in changes or [result]]
     return {
         "label": outcome.labels[name],
         "title": ", ".join(dict.fromkeys(about)),
-        "quantity": change is not None and words.quantity_text(change),
-        "tables": [_table(own) for own in cells],
+        "quantity": changes and words.quantity_text(changes[0]),
+        "table": _table(summary.result_cells(result)),
+        "changes": [
+            (
+                f"{words.change_name(ds)}, {words.quantity_text(ds)}",
+                _table(summary.change_cells(ds)),
+            )
+            for ds in changes
+        ],
+        "assumption": next(
+            (ds.attrs["assumption"] for ds in changes if "assumption" in ds.attrs), ""
+        ),
         "detections": conclusions.detections(result),
         "notes": [*chance_detections(result), summary.facts(result), *verdicts.cautions(result)],
-        "scope": words.scope_text(result if change is None else change)[0],
+        "scope": " ".join(dict.fromkeys(itertools.chain(*scope))),
         "residual": conclusions.residual_check(result),
         "validations": [
             _validation(own[name]) for own in outcome.validations.values() if name in own
@@ -158,13 +166,10 @@ def _fit(outcome: Outcome, name: str) -> dict[str, object]:
 
 
 def _validation(scores: xr.Dataset) -> dict[str, object]:
-    percents = [
-        f"{100 * float(end):.0f}"
-        for end in (scores["mean_coverage"].min(), scores["mean_coverage"].max())
-    ]
+    what = {"noise": "control runs", "responses": "forced runs", "projections": "scenario runs"}
     return {
-        "what": "forced runs" if "true_error" in scores else "control runs",
-        "coverage": " to ".join(dict.fromkeys(percents)),
+        "what": what[scores.attrs["test"]],
+        "coverage": coverage_range(scores),
         "title": validation_title(scores),
         "table": _table(validation_cells(scores)),
         "notes": validation_notes(scores),

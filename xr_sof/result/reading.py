@@ -66,7 +66,7 @@ def read_fits(result: xr.Dataset) -> Fits:
             if own == (FEATURES,):
                 own = tuple(str(dim) for dim in result[name].dims if dim not in labels.sizes)
             columns[name] = _by_fit(result, name, labels, *own)
-    for name in ("covariance", "obs_covariance", "error_covariance"):
+    for name in ("covariance", "obs_covariance", "error_covariance", "model_covariance"):
         if name in columns:
             columns[name] = columns[name][..., [fitted.index(forcing) for forcing in forcings]]
     leads = {"obs": (), "fingerprint": ("forcing",)}

@@ -107,6 +107,7 @@ class Fit:
     model_series: Array = _optional(
         "area mean of the model's response", "source_id", "forcing", STEP
     )
+    model_covariance: Array = _optional("the model's own D", "source_id", *PAIRS)
     model_gain: Array = _optional("gain of the model's shapes", "source_id", "forcing")
     noise_gain: Array = _optional("gain of the block's noise", "block", *PAIRS)
     noise_root: Array = _optional("a root of the mean of the models' own D", *PAIRS)

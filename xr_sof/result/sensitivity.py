@@ -63,13 +63,21 @@ def _complete(case: Case, fitted: Fitted, options: Options, series: Fields | Non
         n_realizations=len(series.realizations),
         n_models=len(models),
     )
+    weights = np.empty(0)
+    if len(models) >= FEWEST_MODELS:
+        weights = np.array([case.runs.of_model(model) for model in models])
+        own_series = weighted_sums(weights.reshape(-1, weights.shape[-1]), series.members)
+        fit = replace(
+            fit,
+            models=models,
+            model_series=own_series.reshape(*weights.shape[:2], -1),
+            model_covariance=weights / case.runs.size @ weights.swapaxes(1, 2),
+        )
     if not np.isfinite(fit.stderr).all():
         return fit
     linear = fitted.projection.linearised()
     fit = replace(fit, noise_beta=linear.of_control @ linear.to_beta.T)
-    if len(models) < FEWEST_MODELS:
-        return fit
-    return _with_models(replace(fit, models=models), case, fitted, linear, series.members)
+    return _with_gains(fit, case, fitted, linear, weights) if fit.models else fit
 
 
 def _obs_covariance(case: Case, fitted: Fitted) -> Array:
@@ -96,9 +104,8 @@ def _widened(estimate: Estimate, obs_covariance: Array, options: Options) -> Est
     )
 
 
-def _with_models(fit: Fit, case: Case, fitted: Fitted, linear: Linearised, series: Array) -> Fit:
-    """`series` are the members'."""
-    weights = np.array([case.runs.of_model(model) for model in fit.models])
+def _with_gains(fit: Fit, case: Case, fitted: Fitted, linear: Linearised, weights: Array) -> Fit:
+    """`weights` (model, forcing, run) give each model's own responses."""
     n_models, p, n_runs = weights.shape
     own, of_control, to_beta = linear
 
@@ -110,10 +117,9 @@ def _with_models(fit: Fit, case: Case, fitted: Fitted, linear: Linearised, serie
 
     rows = weights.reshape(-1, n_runs)
     products = fitted.projection.of_vectors(weighted_sums(rows, flat(case.means.members)))
-    root = np.linalg.cholesky((weights / case.runs.size @ weights.swapaxes(1, 2)).mean(0))
+    root = np.linalg.cholesky(fit.model_covariance.mean(0))
     return replace(
         fit,
-        model_series=weighted_sums(rows, series).reshape(n_models, p, -1),
         model_gain=gains(products.reshape(n_models, p, p)).sum(-1),
         noise_gain=gains(np.repeat(of_control[:, None], p, axis=1)) @ root,
         noise_root=root,

@@ -13,6 +13,7 @@ from xr_sof.errors import DataError
 from xr_sof.problem.labels import CASE_DIMS, Labels, label_text
 
 YEARS = ("first_year", "last_year")
+ASKED = ("approach", "target")  # of one fit
 _MAIN = ("beta", "change", "upper", "coverage")
 _INNER = ("forcing", "other_forcing", "year", "mode", "block", "source_id", "series_step")
 # Tables and figures have columns of their own with these names.
@@ -45,12 +46,12 @@ def is_split(ds: xr.Dataset) -> bool:
 
 def joined_dims(ds: xr.Dataset) -> list[str]:
     """Those along which a user has joined fits."""
-    return [dim for dim in _fit_dims(ds) if dim not in (*CASE_DIMS, *by_names(ds), "target")]
+    return [dim for dim in _fit_dims(ds) if dim not in (*CASE_DIMS, *by_names(ds), *ASKED)]
 
 
 def label_names(ds: xr.Dataset) -> list[str]:
     """What tells its fits and targets apart, as a dimension or as one label."""
-    names = dict.fromkeys([*joined_dims(ds), *CASE_DIMS, *by_names(ds), "target"])
+    names = dict.fromkeys([*joined_dims(ds), *CASE_DIMS, *by_names(ds), *ASKED])
     return _labelling(ds, list(names))
 
 

@@ -61,6 +61,8 @@ def change_cells(change: xr.Dataset) -> pd.DataFrame:
     form = f" {words.change_format(table)}"
     cells[f"change ({units})" if units else "change"] = _numbers(table["change"], form)
     cells[f"{words.level_text(change)} interval"] = _intervals(table, form)
+    if "approach" in cells and "approach" not in change.dims:
+        cells = cells.drop(columns="approach")
     for part in PARTS:
         if (name := f"sd_{part}") in table and table[name].notna().any():
             cells[f"sd {part}"] = _numbers(table[name], form)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_sof.attribution.change_rows import change_table
+from xr_sof.attribution.question import CONSTRAINED
 from xr_sof.formats import kind_of
 from xr_sof.result.verdicts import result_table
 from xr_sof.summary import words
@@ -28,6 +30,13 @@ def described_table(ds: xr.Dataset) -> pd.DataFrame:
     if "quantity" in ds.attrs:
         about["quantity"] = words.quantity_text(ds)
         about["units"] = ds["change" if "change" in ds else "bias"].attrs["units"]
+        if "assumption" in ds.attrs:
+            is_constrained = (
+                table["approach"] == CONSTRAINED
+                if "approach" in table
+                else CONSTRAINED in words.by_approach(ds)
+            )
+            about["assumption"] = np.where(is_constrained, ds.attrs["assumption"], "")
     else:
         about["variable_units"] = subject.units
     return table.assign(

@@ -48,6 +48,8 @@ def describe_problem(problem: xr.Dataset) -> tuple[pd.DataFrame, list[str]]:
     outline = outline_of(problem)
     shape = " by ".join(f"{n} {dim}" for dim, n in outline.feature_sizes.items())
     notes = [f"Forcings: {listing(outline.forcings)}. Features: {shape}."]
+    if until := outline.json("reduction").get("until"):
+        notes.append(f"The forced runs' means over the region go on until {until}.")
     if kind := control_kind(outline):
         notes.append(f"Internal variability comes from {CONTROLS[kind]}.")
     if dask.is_dask_collection(problem):

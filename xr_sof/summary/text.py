@@ -9,6 +9,8 @@ import textwrap
 import pandas as pd
 import xarray as xr
 
+from xr_sof.attribution.change_rows import MODELS, is_projection
+from xr_sof.attribution.question import SCALING
 from xr_sof.cf.left_out import brief
 from xr_sof.errors import known_keywords
 from xr_sof.formats import kind_of
@@ -88,6 +90,11 @@ def summarise(ds: xr.Dataset) -> str:
     how += filter(
         None, [words.calibration_text(ds), words.multiplier_text(ds), words.centre_text(ds)]
     )
+    if SCALING not in words.by_approach(ds):  # no option of the fit has a part in it
+        how = [table[dim].iloc[0] for dim in same if dim not in ("region", "method")]
+        how.append("constrained by the observations")
+    if "approach" in table and "approach" not in ds.dims:
+        same.append("approach")
     if left_out := json.loads(ds.attrs["runs_left_out"]):
         notes.append(f"Left out: {brief(left_out)}. The attribute runs_left_out lists them.")
     heading = [f"{title}{words.synthetic_text(ds)}: {', '.join(how)}", *subject]
@@ -103,13 +110,16 @@ def _result(result: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
 
 
 def _scope(ds: xr.Dataset) -> list[str]:
-    return words.scope_text(ds) if ds.attrs["calibrate"] else [UNCALIBRATED, *words.scope_text(ds)]
+    is_uncalibrated = not ds.attrs["calibrate"] and SCALING in words.by_approach(ds)
+    return [UNCALIBRATED, *words.scope_text(ds)] if is_uncalibrated else words.scope_text(ds)
 
 
 def _change(change: xr.Dataset) -> tuple[str, pd.DataFrame, list[str]]:
     notes = [*json.loads(change.attrs["warnings"]), *_scope(change)]
+    if is_projection(change):
+        notes.append(f"“{MODELS}” is the mean of the models, and the central range of that level.")
     return (
-        f"Attributable change, {words.quantity_text(change)}",
+        f"{words.change_name(change)}, {words.quantity_text(change)}",
         change_cells(change),
         notes,
     )

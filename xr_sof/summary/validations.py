@@ -6,15 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_sof.attribution.question import CONSTRAINED, SCALING
 from xr_sof.result import verdicts
 from xr_sof.result.tidy import tidy
 from xr_sof.summary import words
 from xr_sof.summary.cells import label_cells
 
-_SCORES = {
-    "noise": ("bias", "rmse", "length"),
-    "responses": ("bias", "true_error", "claimed_error"),
-}
+_HEADINGS = {"unconstrained_error": "error of the model mean"}
+
+
+def _scores(scores: xr.Dataset) -> list[str]:
+    if test_of(scores) == "noise":
+        return ["bias", "rmse", "length"]
+    newer = ["unconstrained_error"] if "unconstrained_error" in scores else []
+    return ["bias", "true_error", "claimed_error", *newer]
 
 
 def test_of(scores: xr.Dataset) -> str:
@@ -35,7 +40,7 @@ def with_mean_coverage(scores: xr.Dataset) -> xr.Dataset:
 
 
 def validation_table(scores: xr.Dataset) -> pd.DataFrame:
-    names = ["coverage", "coverage_error", *_SCORES[test_of(scores)], "unbounded", "n_trials"]
+    names = ["coverage", "coverage_error", *_scores(scores), "unbounded", "n_trials"]
     table = tidy(with_mean_coverage(scores), [*names, "mean_coverage", "mean_coverage_error"])
     short = table["mean_coverage"] + 2 * table["mean_coverage_error"]
     short = short < verdicts.intended_coverage(scores)
@@ -48,9 +53,9 @@ def validation_cells(scores: xr.Dataset) -> pd.DataFrame:
     pairs = table[["mean_coverage", "mean_coverage_error"]].to_numpy() * 100
     cells["coverage"] = [f"{share:.0f}% +- {error:.0f}" for share, error in pairs]
     cells["pooled"] = table["coverage"].map("{:.0%}".format)
-    for name in _SCORES[test_of(scores)]:
+    for name in _scores(scores):
         units = scores[name].attrs.get("units")
-        heading = name.replace("_", " ") + (f" ({units})" if units else "")
+        heading = _HEADINGS.get(name, name.replace("_", " ")) + (f" ({units})" if units else "")
         cells[heading] = table[name].map("{: .3f}".format)
     if table["unbounded"].any():
         cells["unbounded"] = table["unbounded"].map("{:.0%}".format)
@@ -61,7 +66,7 @@ def validation_title(scores: xr.Dataset) -> str:
     title = f"Coverage of {words.level_text(scores)} intervals with each model held out"
     if test_of(scores) == "noise":
         return title
-    return f"{title}, for attributable change, {words.quantity_text(scores)}"
+    return f"{title}, for {words.change_name(scores).lower()}, {words.quantity_text(scores)}"
 
 
 def validation_notes(scores: xr.Dataset) -> list[str]:
@@ -75,11 +80,32 @@ def validation_notes(scores: xr.Dataset) -> list[str]:
             f"No coverage falls short of the intended {intended} by more than chance explains."
         ]
     notes.append("The coverage gives each model one vote; the pooled one gives each trial one.")
-    if test_of(scores) == "responses":
+    if test_of(scores) != "noise":
         notes.append(
             "Each model's own runs play the observations. Its true change is known only to within "
             "its ensemble's noise, which draws the coverage towards the intended one: compare the "
             "true and the claimed error too."
         )
-        notes += words.scope_text(scores)
+        notes += [*_gains(table), *words.scope_text(scores)]
+        if CONSTRAINED in words.by_approach(scores):
+            notes.append("For the constrained change, each model's family is held out with it.")
+    return notes
+
+
+def _gains(table: pd.DataFrame) -> list[str]:
+    """Whether the observations helped."""
+    if "unconstrained_error" not in table:
+        return []
+    notes = []
+    for name, rows in table.groupby(
+        table.get("approach", np.full(len(table), SCALING)), sort=False
+    ):
+        if worse := list(
+            dict.fromkeys(rows["forcing"][rows["true_error"] > rows["unconstrained_error"]])
+        ):
+            how = "constraining" if name == CONSTRAINED else "scaling"
+            somewhere = "" if rows["forcing"].is_unique else " in some rows"
+            notes.append(
+                f"For {words.joined(worse)}, {how} does worse than the model mean{somewhere}."
+            )
     return notes

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_sof.attribution.change_rows import OBSERVED
-from xr_sof.attribution.uncertainty import PARTS
+from xr_sof.attribution.change_rows import MODELS, OBSERVED, is_projection
+from xr_sof.attribution.question import ASSUMPTION, CONSTRAINED, SCALING
+from xr_sof.attribution.uncertainty import PARTS, PARTS_OF
 from xr_sof.cf.runs import SYNTHETIC_KEY, UNCOVERED_KEY
 
 _COVER = "The intervals cover internal variability"
 
 
 def change_format(table: pd.DataFrame) -> str:
-    size = table.loc[table["forcing"] == OBSERVED, "change"].abs().max()
+    size = table.loc[table["forcing"].isin([OBSERVED, MODELS]), "change"].abs().max()
     return ".2f" if 0.3 <= size < 1000 else ".3g"
 
 
@@ -65,6 +66,22 @@ def span_text(label: str, first: int, last: int, between: str) -> str:
     return between.join(filter(None, dict.fromkeys([label, f"{first}-{last}"])))
 
 
+def change_name(ds: xr.Dataset) -> str:
+    return "Projected change" if is_projection(ds) else "Attributable change"
+
+
+def by_approach(ds: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The parts of a change or a validation. Anything else counts as scaling."""
+    if "approach" not in ds.coords or "approaches" not in ds.attrs:
+        names = json.loads(ds.attrs.get("approaches", "[]")) or [SCALING]
+        if len(names) > 1 and "sd_variability" in ds:  # one was selected, and its label dropped
+            names = [CONSTRAINED if ds["sd_variability"].notnull().any() else SCALING]
+        return dict.fromkeys(names, ds)
+    if "approach" not in ds.dims:
+        return {str(ds["approach"].item()): ds}
+    return {str(name): ds.isel(approach=place) for place, name in enumerate(ds["approach"].values)}
+
+
 def scope_text(ds: xr.Dataset) -> list[str]:
     """What the intervals of a result, a change or its validation cover, and what they lack."""
     if "beta" in ds:
@@ -80,18 +97,28 @@ def scope_text(ds: xr.Dataset) -> list[str]:
             "An earlier release stored these intervals. They cover the scaling factor alone, and "
             "are often too short: fit the problem again for the other parts of the uncertainty."
         ]
-    lacking = lacking_parts(ds)
-    parts = [part for part in PARTS if part != "observations" or "change" in ds]
-    notes = [
-        f"The intervals cover {joined([PARTS[part] for part in parts if part not in lacking])}."
-    ]
+    parts = by_approach(ds)
+    notes = [_scope_of(own, name, "approaches" in ds.attrs) for name, own in parts.items()]
+    if is_projection(ds):
+        notes.append(
+            "A projection is of the forced change if the scenario comes true. It leaves out the "
+            "internal variability of those years, and errors that all the models share."
+        )
+    return [*notes, ASSUMPTION] if CONSTRAINED in parts else notes
+
+
+def _scope_of(ds: xr.Dataset, approach: str, is_named: bool) -> str:
+    lacking = lacking_parts(ds, approach)
+    parts = [part for part in PARTS_OF[approach] if part != "observations" or "change" in ds]
+    which = {SCALING: "scaled ", CONSTRAINED: "constrained "}[approach] if is_named else ""
+    covered = joined([PARTS[part] for part in parts if part not in lacking])
+    notes = [f"The {which}intervals cover {covered}."]
     for why in dict.fromkeys(lacking.values()):
-        which = joined([PARTS[part] for part in parts if lacking.get(part) == why])
-        notes.append(f"They lack {which}: {why}.")
-    return [
-        " ".join(notes)
-        + (_uncovered(ds) if "observations" in parts and "observations" not in lacking else "")
-    ]
+        notes.append(
+            f"They lack {joined([PARTS[p] for p in parts if lacking.get(p) == why])}: {why}."
+        )
+    has_observations = "observations" in parts and "observations" not in lacking
+    return " ".join(notes) + (_uncovered(ds) if has_observations else "")
 
 
 def _uncovered(ds: xr.Dataset) -> str:
@@ -100,16 +127,16 @@ def _uncovered(ds: xr.Dataset) -> str:
     return f" The realizations do not include {ds.attrs[UNCOVERED_KEY]}, so that is not covered."
 
 
-def lacking_parts(ds: xr.Dataset) -> dict[str, str]:
+def lacking_parts(ds: xr.Dataset, approach: str = SCALING) -> dict[str, str]:
     """Why, by part. A change's own values say which, since fits may be selected or joined."""
     reasons = json.loads(ds.attrs["lacking"])
     if "change" not in ds:
-        return reasons
+        return reasons if approach == SCALING else {}
     asked = ds["upper"] < np.inf  # an unbounded interval lacks nothing
     asked = asked if asked.any() else ds["change"].notnull()
     return {
         part: reasons.get(part, "some of the joined changes have none")
-        for part in PARTS
+        for part in PARTS_OF[approach]
         if f"sd_{part}" in ds and (ds[f"sd_{part}"].isnull() & asked).any()
     }
 

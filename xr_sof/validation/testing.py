@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array
-from xr_sof.attribution.question import Question
+from xr_sof.attribution.families import Grouping
+from xr_sof.attribution.question import CONSTRAINED, SCALING, Question
 from xr_sof.attribution.years import Span, Targets
 from xr_sof.core.options import Multipliers, is_count, options_by_method
 from xr_sof.errors import OptionError, known_keywords, unknown, warn
@@ -22,16 +23,18 @@ from xr_sof.result.writing import attributes, labelled
 from xr_sof.validation.noise import held_out_noise
 from xr_sof.validation.responses import bystanders, held_out_responses
 
-TESTS = ("noise", "responses")
+TESTS = ("noise", "responses", "projections")
+_IN_UNITS = ("bias", "rmse", "true_error", "claimed_error", "unconstrained_error")
 _LONG_NAMES = {
     "coverage": "share of intervals that hold the truth",
     "coverage_error": "Monte Carlo standard error of the coverage",
     "mean_coverage": "mean of the models' own coverages",
     "mean_coverage_error": "Monte Carlo standard error of that mean",
     "bias": "mean error of the estimate",
-    "rmse": "root mean square error of the scaling factor",
+    "rmse": "root mean square error",
     "length": "mean length of the bounded intervals",
     "true_error": "root mean square error, less the sampling error of the truth",
+    "unconstrained_error": "the true error of the other models' bare mean",
     "claimed_error": "root mean square of the standard errors",
     "unbounded": "share of intervals that are unbounded",
     "n_trials": "number of trials",
@@ -53,6 +56,8 @@ def validate(
     sums: Combination | None = None,
     area: str = "observed",
     uncertainty: str = "all",
+    approach: str | Sequence[str] | None = None,
+    families: Grouping | None = None,
     forcings: Sequence[str] | None = None,
     region: str | Sequence[str] | None = None,
     period: Periods | None = None,
@@ -75,14 +80,18 @@ def validate(
 
     `test="responses"` tests attributable change when the models are imperfect. Up to three of a
     model's all-forcing runs play the observations, and the truth is that model's own change.
+    For the constrained approach its whole family is held out with it.
+
+    `test="projections"` does the same for `project`, on a problem that was reduced with `until=`.
 
     Args:
         problem: A reduced problem with `source_id(block)` from two or more models. For
             `"responses"`, its forcings must add up to one ensemble, as ALL - NAT and NAT do.
-        test: `"noise"` or `"responses"`.
+        test: `"noise"`, `"responses"` or `"projections"`.
         seed: For the fingerprints' noise, in `"noise"`.
         repeats: Trials per block in `"noise"`, each with new noise in the fingerprints.
-        reference: This and the options up to `uncertainty` are those of `attributable_change`.
+        reference: This and the options up to `families` are those of `attributable_change`, or
+            of `project`. `approach` has that function's default.
         forcings: This and the options up to `progress` are those of `fit_problem`.
         progress: Show progress bars.
 
@@ -91,7 +100,8 @@ def validate(
         verdict rests, and the `coverage` of all trials, each of the last two with its `..._error`;
         `bias`, and the share `unbounded`.
         For `"noise"` also `rmse`, `length`, and how often each residual test
-        rejects at 5%. For `"responses"` also `true_error` and `claimed_error`, and each by model.
+        rejects at 5%. For `"responses"` and `"projections"` also `true_error`, `claimed_error`
+        and the `unconstrained_error` of the models' bare mean, each also by model.
 
     Examples:
         >>> problem = xr_sof.datasets.paper_global().sel(forcing=["ANT", "NAT"])
@@ -105,13 +115,23 @@ def validate(
         raise OptionError(
             f"seed={seed!r} must be a whole number from 0, repeats={repeats!r} from 1."
         )
-    question = Question.of(reference, target, trend, sums, area, uncertainty)
+    if test == "projections":
+        if (trend, sums, uncertainty) != (None, None, "all") or area not in ("observed", "region"):
+            raise OptionError("test='projections' takes no trend, sums, area or uncertainty.")
+        approach = CONSTRAINED if approach is None else approach
+        question = Question.of_projection(reference, target, approach, families)
+    else:
+        approach = SCALING if approach is None else approach
+        question = Question.of(
+            reference, target, trend, sums, area, uncertainty, approach, families
+        )
     if test == "noise" and question != Question.of():
         raise OptionError(
-            "Years, sums, area and uncertainty concern a change. Pass test='responses'."
+            "Years, sums, area, uncertainty and approach concern a change. Pass test='responses'."
         )
     outline = outline_of(problem, forcings=forcings, region=region, period=period)
     record = read_problem(load(outline, methods[0], progress), calibrate=calibrate)
+    question.families.check(model for own in record.usage.models.values() for model in own)
     of_cover = [question.cover_warnings(case.region_cover) for case in record.cases]
     doubts = record.doubts + placed(of_cover, record.labels.places())
     for message in doubts:
@@ -124,7 +144,12 @@ def validate(
         by_case, models = held_out_noise(record, methods, seed, repeats, progress)
     else:
         by_case, models, lacking = held_out_responses(record, methods, question, progress)
-        attrs |= {"quantity": question.text(set(spans)), "area": area, "lacking": to_json(lacking)}
+        attrs |= {
+            "quantity": question.text(set(spans)),
+            "area": question.area,
+            "lacking": to_json(lacking),
+        }
+        attrs |= question.approach_attributes()
         attrs["warnings"] = to_json(record.warnings + doubts + bystanders(record, models))
         units = {"units": question.units(record.units.get("units", ""))}
     scores = [of_case[index] for index in range(len(methods)) for of_case in by_case]
@@ -133,7 +158,8 @@ def validate(
         first, last = np.array(spans * len(methods)).T
         variables |= {"first_year": labels.variable(first), "last_year": labels.variable(last)}
     coords = {"forcing": question.rows(record.forcings)[0], "source_id": models}
-    return labelled(variables, labels, coords | question.targets().coords, attrs)
+    asked = question.approach_labels() * question.targets()
+    return labelled(variables, labels, coords | asked.coords, attrs)
 
 
 def _variable(
@@ -141,7 +167,10 @@ def _variable(
 ) -> xr.Variable:
     plain, values = name.removeprefix("model_"), np.array([own[name] for own in scores])
     dims = [] if name == plain else ["source_id"]
-    dims += {0: [], 1: ["forcing"], 2: ["target", "forcing"]}[values.ndim - 1 - len(dims)]
-    own_units = units if plain in ("bias", "true_error", "claimed_error") else {}
+    dims += {0: [], 1: ["forcing"], 3: ["approach", "target", "forcing"]}[
+        values.ndim - 1 - len(dims)
+    ]
+    own_units = units if plain in _IN_UNITS else {}
     variable = labels.variable(values, dims, long_name=_LONG_NAMES[plain], **own_units)
-    return variable if question.listed else variable.isel(target=0, missing_dims="ignore")
+    listed = {"approach": question.approaches_listed, "target": question.listed}
+    return variable.isel({dim: 0 for dim in listed if not listed[dim]}, missing_dims="ignore")

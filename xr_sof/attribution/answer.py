@@ -1,0 +1,194 @@
+"""The changes that a question asks of a result, as a Dataset."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from xr_sof.arrays import Array
+from xr_sof.attribution.approaches import Approach, approach_to
+from xr_sof.attribution.change_rows import TOTAL
+from xr_sof.attribution.question import CONSTRAINED, SCALING, Question
+from xr_sof.attribution.uncertainty import change_of, disagreement, observed_sd
+from xr_sof.attribution.years import Change, Timeline
+from xr_sof.errors import DataError, warn
+from xr_sof.formats import stamp, to_json
+from xr_sof.problem.labels import Labels, placed, prefix
+from xr_sof.reduce.steps import OBSERVED
+from xr_sof.result import verdicts
+from xr_sof.result.reading import read_fits
+from xr_sof.result.record import Fit
+from xr_sof.result.tidy import YEARS, is_split
+from xr_sof.result.writing import labelled
+
+Values = dict[str, Array]
+
+
+@dataclass
+class Entry:
+    """Of one fit, approach and target. It has no values where there is no estimate."""
+
+    fit: Fit
+    approach: Approach | None = None
+    values: Values = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    lacking: dict[str, str] = field(default_factory=dict)
+    disagreement: tuple[float, float] | None = None
+
+
+def answer(result: xr.Dataset, question: Question) -> tuple[xr.Dataset, Labels, list[Entry]]:
+    of_fits, fits, notes = read_fits(result)
+    forcings = fits[0].forcings
+    is_whole = len(forcings) == result.attrs["n_forcings"]
+    if CONSTRAINED in question.approaches:
+        _check_constraint(result, question, is_whole)
+    names, rows = question.rows(forcings)
+    rows = np.vstack([rows, np.ones(len(forcings))])  # the total comes last
+    units = question.units(result["obs_mean"].attrs.get("units", ""))
+    labels = of_fits * question.approach_labels() * question.targets()
+
+    entries: list[Entry] = []
+    for fit in fits:
+        for name in question.approaches:
+            entries += _entries(fit, name, result, question, rows, labels.places()[len(entries) :])
+    notes += placed([entry.notes for entry in entries], labels.places())
+    notes += _cautions(fits, question, json.loads(result.attrs["options"]))
+    if not any(entry.values for entry in entries):
+        raise DataError(" ".join(notes[:3]) or "The result holds no estimate. Select other fits.")
+    for note in notes:
+        warn(note)
+
+    lacking: dict[str, str] = {}
+    for entry in filter(lambda entry: entry.values, entries):
+        is_bounded = np.isfinite(entry.values["upper"]).all()
+        lacking = lacking | entry.lacking if is_bounded else entry.lacking | lacking
+    doubts = _doubts(entries, labels.places(), units, result.attrs["level"]) if is_whole else []
+    periods = {fit.cut_to or (fit.first_year, fit.last_year) for fit in fits if fit.is_made}
+    attrs = {
+        "quantity": question.text(periods),
+        "total_of": TOTAL if is_whole else " + ".join(forcings),
+        "area": question.area,
+        "sums": to_json(question.sums or {}),
+        "lacking": to_json(lacking),
+        "warnings": to_json([*verdicts.cautions(result), *notes, *doubts]),
+        **question.approach_attributes(),
+    }
+    inherited = {key: value for key, value in result.attrs.items() if key != "warnings_by_fit"}
+    variables = _variables([entry.values for entry in entries], labels, units)
+    variables |= {name: result.variables[name] for name in YEARS}
+    change = labelled(variables, labels, {"forcing": names}, inherited | stamp("change") | attrs)
+    return change, labels, entries
+
+
+def _check_constraint(result: xr.Dataset, question: Question, is_whole: bool) -> None:
+    if not is_whole:
+        raise DataError(
+            "approach='constrained' sets the observations against the sum of all fitted forcings, "
+            "but some were selected away. Use the whole result, and select from the change."
+        )
+    if question.families.given:
+        used = json.loads(result.attrs.get("models_used", "{}")).values()
+        question.families.check(model for of_ensemble in used for model in of_ensemble)
+
+
+def _entries(
+    fit: Fit, name: str, result: xr.Dataset, question: Question, rows: Array, places: list[str]
+) -> list[Entry]:
+    """One for each target. A feature without an answer does not stop the others of a split fit."""
+    entries = [Entry(fit) for _ in question.changes]
+    if not fit.is_made:
+        return entries
+    approach, cautions = None, []
+    for entry, change, place in zip(entries, question.changes.values(), places, strict=False):
+        try:
+            if approach is None:
+                approach = approach_to(fit, name, question, verdicts.intended_coverage(result))
+                cautions = approach.cautions()
+            observed = _fill(entry, approach, change, question, rows)
+        except DataError as error:
+            if not is_split(result):
+                raise DataError(f"{prefix(place)}{error}") from None
+            entry.notes = [f"No change is given. {error}"]
+            continue
+        entry.notes += question.cover_warnings(fit.region_cover) + cautions
+        if name == SCALING and observed is not None:
+            entry.disagreement = disagreement(fit, observed, result.attrs["level"])
+    return entries
+
+
+def _fill(
+    entry: Entry, approach: Approach, change: Change, question: Question, rows: Array
+) -> Array | None:
+    """Returns the weights of the observed change, if the observations reach its years."""
+    fit, observed = entry.fit, None
+    if not (question.is_projection and change.ends_after(fit.last_year)):
+        observed = Timeline.of(fit).weights(change, OBSERVED, entry.notes)
+    found = approach.change(question.weights(fit, change, entry.notes), rows)
+    entry.approach, entry.lacking = approach, found.lacking
+    entry.values = {
+        "change": found.change,
+        "simulated": found.simulated,
+        "lower": found.change - found.half_width,
+        "upper": found.change + found.half_width,
+        **{f"sd_{part}": sd for part, sd in found.sd.items()},
+        "observed": np.array(np.nan if observed is None else change_of(fit.obs_series, observed)),
+        "observed_sd": np.array(np.nan if observed is None else observed_sd(fit, observed)),
+    }
+    return observed
+
+
+def _variables(entries: list[Values], labels: Labels, units: str) -> dict[str, xr.Variable]:
+    """An entry lacks the parts of the other approach, or everything."""
+    variables, totals = {}, {}
+    examples = {name: values for entry in entries for name, values in entry.items()}
+    for name, example in examples.items():
+        blank = np.full(np.shape(example), np.nan)
+        values = np.array([entry.get(name, blank) for entry in entries])
+        if name.startswith("observed"):
+            totals[name] = labels.variable(values, units=units)
+            continue
+        variables[name] = labels.variable(values[:, :-1], ["forcing"], units=units)
+        if name != "simulated":
+            of_total = "total" if name == "change" else f"total_{name}"
+            totals[of_total] = labels.variable(values[:, -1], units=units)
+    return variables | totals
+
+
+def _cautions(fits: list[Fit], question: Question, options: dict) -> list[str]:
+    if question.uncertainty != "all" or SCALING not in question.approaches:
+        return []
+    notes = []
+    if any(fit.control_series.size and not fit.error_covariance.size for fit in fits):
+        notes.append(
+            "The intervals lack the noise in the simulated change, and are too short: an earlier "
+            "release stored this result with the errors of method='ols' for all. Fit it again."
+        )
+    pair = options["multipliers"]
+    stated = pair[0] / pair[1] if isinstance(pair, list) else options.get("alpha") or 1
+    if not options["calibrate"] and stated > 1:
+        notes.append(
+            "Without calibration, sd_simulated takes forced runs to vary as control runs do, and "
+            f"not {stated:g} times as much, so the intervals are too short. Pass calibrate=True."
+        )
+    return notes
+
+
+def _doubts(entries: list[Entry], places: list[str], units: str, level: float) -> list[str]:
+    doubts = []
+    for entry, place in zip(entries, places, strict=True):
+        if entry.disagreement is not None:
+            total, observed = entry.disagreement
+            amount = f"{total:.3g} {units}".strip()
+            doubts.append(f"{amount} against {observed:.3g}{f' in {place}' if place else ''}")
+    if not doubts:
+        return []
+    shown = "; ".join(doubts if len(doubts) <= 6 else [*doubts[:6], "and more"])
+    return [
+        "The attributed total differs from the observed change by more than their uncertainty and "
+        f"internal variability allow ({shown}). Chance does that in {1 - level:.0%} of cases; "
+        "otherwise a forcing is missing or the models' pattern is wrong. The fit weighs the whole "
+        "pattern in space and time, not this one mean."
+    ]
