@@ -1,7 +1,7 @@
 """Constrained change against scaling, and projections, with each model held out in turn.
 
-python benchmarks/constrained.py attribution FOLDER    # as docs/validation.md describes it
-python benchmarks/constrained.py projections           # on datasets.global_means()
+python benchmarks/constrained.py attribution FOLDER RUNS    # up to RUNS of each model play
+python benchmarks/constrained.py projections                # on datasets.global_means()
 """
 
 from __future__ import annotations
@@ -15,13 +15,15 @@ from real_inputs import REGIONS, global_means, region
 from threadpoolctl import threadpool_limits
 
 import xr_sof
+from xr_sof.validation import responses
 
 BOTH = ["scaling", "constrained"]
 YEARS = {"reference": (1850, 1899), "target": (2005, 2014)}
 SCENARIOS = ("ssp126", "ssp245", "ssp370", "ssp585")
 
 
-def attribution(folder: str) -> None:
+def attribution(folder: str, runs: str) -> None:
+    responses.MOST_RUNS = int(runs)  # a study can afford more trials than `validate` makes
     problems = {"Globe": global_means(folder)} | {name: region(folder, name) for name in REGIONS}
     ratios = []
     for name, problem in problems.items():
@@ -42,7 +44,7 @@ def attribution(folder: str) -> None:
             "Against the model mean:",
             (own["true_error"] / own["unconstrained_error"]).values.round(2),
         )
-    print("Geometric means:", np.exp(np.log(ratios).mean(0)).round(2))
+    print("Geometric means:", np.exp(np.log(ratios).mean(0)).round(3))
 
 
 def projections() -> None:
@@ -69,7 +71,8 @@ def projections() -> None:
             f"{scaled['mean_coverage']:.0%} | {own['mean_coverage']:.0%} |\n"
             f"2081-2100, {result['n_models']:.0f} models: {later['total']:.2f} "
             f"({later['total_lower']:.2f} to {later['total_upper']:.2f}); alone "
-            f"{later['models_mean']:.2f} ({later['models_lower']:.2f} to {later['models_upper']:.2f})",
+            f"{later['models_mean']:.2f} ({later['models_lower']:.2f} to "
+            f"{later['models_upper']:.2f})",
             flush=True,
         )
         recent = result.sof.project(reference=(1850, 1900), target=(1995, 2014))
@@ -77,7 +80,7 @@ def projections() -> None:
 
 
 if __name__ == "__main__":
-    studies = {("attribution", 3): attribution, ("projections", 2): projections}
+    studies = {("attribution", 4): attribution, ("projections", 2): projections}
     if (study := studies.get((*sys.argv[1:2], len(sys.argv)))) is None:
         sys.exit(__doc__)
     warnings.simplefilter("ignore", xr_sof.SofWarning)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import COMBINE, DAMIP, groups, toy_problem
+from scenarios import toy_global_means
 from threadpoolctl import threadpool_limits
 
 import xr_sof
@@ -93,6 +94,7 @@ def offline(archive, tmp_path, monkeypatch):
         xr_sof.datasets, "hadcrut5", lambda: xr_sof.open_observations(archive.observations)
     )
     monkeypatch.setattr(xr_sof.datasets, "paper_global", toy_problem)
+    monkeypatch.setattr(xr_sof.datasets, "global_means", toy_global_means)
 
 
 @pytest.fixture(scope="session")

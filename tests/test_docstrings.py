@@ -53,6 +53,7 @@ def test_the_defaults_agree():
     assert defaults(SofAccessor.reduce) == defaults(xr_sof.make_problem)
     assert defaults(SofAccessor.validate) == defaults(xr_sof.validate)
     assert defaults(SofAccessor.attributable) == defaults(xr_sof.attributable_change)
+    assert defaults(SofAccessor.project) == defaults(xr_sof.project)
     both = defaults(xr_sof.make_problem) | defaults(xr_sof.fit_problem)
     both.pop("forcings", None)  # it is positional in the accessor
     assert defaults(SofAccessor.fit) == both

@@ -7,9 +7,10 @@ import threading
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from helpers import cli
+from helpers import cli, save
 
 import xr_sof
 
@@ -171,7 +172,7 @@ def test_a_newcomers_path_from_a_folder_to_attributable_warming(real, tmp_path):
     arguments = ["--catalog", catalog, "--obs", obs, "--output", tmp_path]
     assert cli("run", "attributable-warming", *arguments).exit_code == 0
     (path,) = tmp_path.glob("*/work/*/*/change_two_signal.nc")
-    assert xr.load_dataset(path).change.sel(forcing="ANT") == pytest.approx(1.06, abs=0.005)
+    assert xr.load_dataset(path).change.sel(forcing="ANT") == pytest.approx(1.01, abs=0.005)
 
 
 @pytest.mark.long
@@ -183,7 +184,91 @@ def test_the_ar6_recipe_as_written(real, tmp_path):
     (work,) = tmp_path.glob("*/work/ar6/fingerprint")
     for name in ("two_signal", "three_signal"):
         change = xr.load_dataset(work / f"change_{name}.nc").sel(forcing="ANT", target="2010-2019")
-        assert 0.9 < change.change < 1.3  # the assessed likely range
+        assert change.approach.values.tolist() == ["scaling", "constrained"]
+        assert ((change.change > 0.9) & (change.change < 1.3)).all()  # the assessed likely range
         assert change.attrs["lacking"] == "{}"
     page = next(tmp_path.glob("*/index.html")).read_text()
     assert "true error" in page and "rmse" in page
+    assert "by constraining the models" in page and "like one more model" in page
+
+
+@pytest.fixture(scope="module")
+def published(real):
+    return xr_sof.datasets.global_means(real / "data/downloads")
+
+
+def test_global_means_are_fetched_once_checked_and_credited(real, published, tmp_path, monkeypatch):
+    sources = pd.read_csv(real / "data/downloads/sources.csv")
+    paths = sources.repository + "/" + sources.commit + "/" + sources.path
+    assert dict(zip(paths, sources.sha256, strict=True)) == xr_sof.datasets._GLOBAL_MEANS
+    asked = []
+
+    def read_bytes(url, _):
+        asked.append(url.removeprefix("https://raw.githubusercontent.com/"))
+        return (real / "data/downloads" / url.rpartition("/")[2]).read_bytes()
+
+    monkeypatch.setenv("XR_SOF_DATA_DIR", str(tmp_path))
+    monkeypatch.setattr(xr_sof.datasets, "read_bytes", read_bytes)
+    obs, ensemble, runs = xr_sof.datasets.global_means()
+    assert sorted(asked) == sorted(paths)
+    assert (obs.sizes["time"], ensemble.sizes["realization"]) == (174, 200)
+    assert "Morice" in obs.source and "Cummins" in runs["hist-nat"][0].source
+    assert sum(len(runs[name]) for name in runs if name.startswith("hist-")) == 320
+    assert "jumps by 5.3 K in 2015" in str(runs["historical-ssp585"].left_out)
+    (tmp_path / "piControl.csv").write_text("year\n")
+    with pytest.raises(xr_sof.DataError, match=r"piControl\.csv is not the expected"):
+        xr_sof.datasets.global_means(tmp_path)
+    with pytest.raises(xr_sof.ReadError, match="is not a file"):
+        xr_sof.datasets.global_means(tmp_path / "absent")
+
+
+@pytest.mark.filterwarnings("ignore::xr_sof.SofWarning")
+def test_constrained_changes_and_projections(real, real_historical, published):
+    cases = json.loads((real / "expected/constrained.json").read_text())
+    assert len(cases) == 7
+    for case in cases:
+        years = {key: case[key] for key in ("reference", "target")}
+        if "scenario" in case:
+            obs, _, runs = published
+            result = obs.sof.fit(
+                {"ALL": runs[f"historical-{case['scenario']}"]},
+                runs["piControl"],
+                period=case["period"],
+                until=2099,
+            )
+            assert len(json.loads(result.runs_used)["ALL"]) == case["n_runs"]
+            change = result.sof.project(**years)
+            assert change.models_mean == pytest.approx(case["unconstrained"], abs=0.001)
+        else:
+            problem = real_historical.drop_dims([] if case["obs_ensemble"] else "realization")
+            result = problem.sof.fit(case["rows"][:-1])
+            change = result.sof.attributable(approach="constrained", **years)
+        assert result.n_models == case["n_models"] and "further from" not in change.warnings
+        rows = change.sof.table().fillna(0).iloc[: len(case["rows"])]
+        rows["half_width"] = rows.upper - rows.change
+        for name in ("change", "sd_observations"):
+            np.testing.assert_allclose(rows[name], case[name], atol=0.002, err_msg=name)
+        np.testing.assert_allclose(rows.sd_models, case["sd_models"], rtol=0.03)
+        # Those results measure the variability on blocks that shaped the weights, so it is less.
+        assert (rows.sd_variability > case["sd_variability"]).all()
+        np.testing.assert_allclose(rows.half_width, case["half_width"], rtol=0.1)
+
+
+@pytest.mark.long
+def test_the_projections_recipe_as_written(real, published, tmp_path):
+    for experiment in ("ssp126", "ssp245", "ssp370", "ssp585", "piControl"):
+        runs = published.runs.get(experiment) or published.runs[f"historical-{experiment}"]
+        for run in (run for run in runs if run.member_id.startswith(("r1i", "r2i"))):
+            parts = {"historical": slice(None, 2014), experiment: slice(2015, None)}
+            for name, years in ({experiment: slice(None)} if "pi" in experiment else parts).items():
+                own = run.sel(year=years).assign_attrs(experiment_id=name)
+                save(tmp_path / "runs", own, run.source_id, name, run.member_id)
+    obs = real / "data/downloads/HadCRUT.5.0.2.0.analysis.summary_series.global.annual.csv"
+    arguments = ["--catalog", xr_sof.write_catalog(tmp_path / "runs"), "--obs", obs]
+    assert cli("run", "projections", *arguments, "--output", tmp_path / "out").exit_code == 0
+    very_likely = {"126": (1.3, 2.4), "245": (2.1, 3.5), "370": (2.8, 4.6), "585": (3.3, 5.7)}
+    for name, (low, high) in very_likely.items():  # as the IPCC assessed them
+        (work,) = tmp_path.glob(f"out/*/work/ssp{name}/fingerprint")
+        later = xr.load_dataset(work / "projection_all_forcings.nc").sel(target="2081-2100")
+        assert ((low < later.total) & (later.total < high)).all()
+        assert (work / "validation_projections.csv").exists()

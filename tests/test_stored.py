@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from helpers import cli
 from matplotlib.figure import Figure
-from worlds import quietly
+from worlds import constrained, quietly
 
 import xr_sof
 from xr_sof.io.cache import Cache
@@ -120,6 +120,22 @@ def test_format_2_gave_every_method_the_first_ones_errors():
     with pytest.warns(xr_sof.SofWarning, match="lack the noise in the simulated change"):
         short = load("result_with_ols", 2).sof.attributable(**YEARS)
     assert short.sd_simulated.sel(estimator="sof").isnull().all()
+
+
+def test_format_2_can_be_constrained_and_format_1_says_why_not():
+    stored, new = load("result", 2), load("problem", 2).sof.fit(method=["sof", "rof"])
+    assert_holds(constrained(new, **YEARS), constrained(stored, **YEARS)[["change", "upper"]])
+    with pytest.raises(xr_sof.DataError, match="Fit its problem again"):
+        load("result").sof.attributable(approach="constrained")
+
+
+def test_a_stored_projection_is_made_again_and_drawn():
+    stored = load("projection", 3)
+    again = load("result_until", 3).sof.project(
+        reference=(1951, 1960), target=(2081, 2100), approach=["constrained", "scaling"]
+    )
+    assert_holds(again, stored)
+    assert "synthetic" in stored.sof.summary() and stored.sof.plot(Figure().subplots()).lines
 
 
 def test_a_stored_recipe_runs(tmp_path):

@@ -94,3 +94,13 @@ def assert_same_answers(one, other, change=CHANGE, rtol=1e-5):
     assert_alike(one, other, ESTIMATES, rtol)
     for years in (change, {}):
         assert_alike(one.sof.attributable(**years), other.sof.attributable(**years), CHANGES, rtol)
+    if "model_series" in other and one.sizes.get("forcing") == one.n_forcings:
+        names = ("change", "upper", "total", "total_upper", "sd_models", "sd_observations")
+        assert_alike(constrained(one, **change), constrained(other, **change), names, rtol)
+
+
+def constrained(result, **options):
+    """These models' names all start alike, so each is made a family of its own."""
+    families = {model: model for model in result["source_id"].values.tolist()}
+    with quietly():
+        return result.sof.attributable(approach="constrained", families=families, **options)

@@ -129,10 +129,27 @@ def test_debug_gives_the_exception_and_a_bad_run_writes_nothing(tmp_path):
         ("[2010/2019, 2011/2020]", "[2010/2019, 2021]", "must lie within the period 1850-2020"),
         ("{ANT: [GHG, OTH]}", "{ANT: [GHG, AER]}", "Unknown forcing in sums"),
         ("{ANT: [GHG, OTH]}", "{SUM: [GHG, ANT]}", "No fit has all its terms"),
-        ("[noise, responses]", "response", "'noise' or 'responses'"),
+        ("[noise, responses]", "response", "'responses' or 'projections'"),
+        ("[noise, responses]", "projections", "needs the key `project`"),
+        ("[scaling, constrained]", "constrain", "Did you mean 'constrained'"),
+        ("approach: [scaling, constrained]", "families: {A: B}", "Pass that too"),
         ("validate:", "validation:", "Did you mean 'validate'"),
     ],
 )
 def test_the_keys_of_a_change_are_checked(tmp_path, old, new, message):
     (tmp_path / "r.yml").write_text(find_recipe("ar6").read_text().replace(old, new))
+    assert message in cli("check", tmp_path / "r.yml").output
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("    until: 2100\n", "", "needs the reduction's `until`"),
+        ("until: 2100", "until: 2099", "target=(2081, 2100) must lie between"),
+        ("until: 2100", "until: 2000", "must not lie before"),
+        ("          reference: 1850/1900\n", "", "'reference' is missing"),
+    ],
+)
+def test_the_keys_of_a_projection_are_checked(tmp_path, old, new, message):
+    (tmp_path / "r.yml").write_text(find_recipe("projections").read_text().replace(old, new))
     assert message in cli("check", tmp_path / "r.yml").output

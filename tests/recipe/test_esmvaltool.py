@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 import yaml
 from helpers import COMBINE, cli, field
+from scenarios import LATER, world
 
 import xr_sof
 
@@ -110,3 +111,36 @@ def test_the_script_gives_the_accessors_result_and_full_provenance(tmp_path, run
         assert (
             failed.returncode == 1 and message in failed.stderr and "Traceback" not in failed.stderr
         )
+
+
+@pytest.mark.long
+def test_the_script_constrains_and_projects(tmp_path, run_script):
+    given = world()[0]
+    groups = given["forcings"] | {"control": given["control"], "obs": [given["obs"]]}
+    for group, runs in groups.items():
+        (tmp_path / group).mkdir()
+        metadata = {}
+        for index, run in enumerate(runs):
+            run.to_netcdf(path := str(tmp_path / group / f"{index}.nc"))
+            facets = {"dataset": run.attrs.get("source_id"), "ensemble": run.attrs.get("member_id")}
+            facets |= {"variable_group": group, "exp": group, "short_name": "tas"}
+            metadata[path] = facets | {"start_year": 1851, "end_year": 2020}
+        (tmp_path / group / "metadata.yml").write_text(yaml.safe_dump(metadata))
+    families = {"Beta": "Gamma"}
+    done = run_script(
+        reduction={"until": 2100},
+        combine=given["combine"],
+        fits={"pooled": {}, "each": {"by_model": True}},
+        attributable={"approach": ["constrained", "scaling"], "families": families},
+        project={"reference": "1851/1900", "target": "2081/2100", "families": families},
+        validate={"seed": 1},
+    )
+    assert done.returncode == 0, done.stderr
+    result = xr_sof.make_problem(**given, until=2100).sof.fit()
+    expected = result.sof.project(**LATER, families=families)
+    found = xr.load_dataset(tmp_path / "work/projection_pooled.nc")
+    np.testing.assert_allclose(found.upper, expected.upper)
+    assert xr.load_dataset(tmp_path / "work/change_each.nc").approach == "scaling"
+    assert (tmp_path / "work/validation_projections.csv").exists()
+    page = (tmp_path / "work/report.html").read_text(encoding="utf-8")
+    assert f"projected forced change is {expected.total:.2f}" in page and "Ribes" in page

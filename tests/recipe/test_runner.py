@@ -9,6 +9,7 @@ import yaml
 from helpers import cli, save, series, toy_problem
 
 import xr_sof
+from xr_sof.synthetic.models import imperfect_models
 
 
 def report_of(result):
@@ -206,3 +207,18 @@ def test_a_failed_fit_and_an_interruption_show_in_the_report(tmp_path, monkeypat
         "has not finished",
     ):
         assert words in report.read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+def test_too_few_families_leave_the_scaled_change_if_that_is_asked_for(tmp_path):
+    imperfect_models(np.random.default_rng(0), shape_spread=0.1)[0].to_netcdf(tmp_path / "saved.nc")
+    scripts = {
+        name: {"script": "fingerprint", "problem": "saved.nc", "attributable": {"approach": own}}
+        for name, own in {"both": ["constrained", "scaling"], "alone": "constrained"}.items()
+    }
+    recipe = write_recipe(tmp_path, diagnostics={"d": {"scripts": scripts}})
+    result = cli("run", recipe, "--output", tmp_path / "out")
+    assert result.exit_code == 1 and "d/alone: The fit fit: approach='constrained'" in result.stderr
+    assert "d/both: The change of the fit fit is by scaling alone" in result.stderr
+    change = xr.load_dataset(report_of(result).parent / "work/d/both/change_fit.nc")
+    assert change.approach.values.tolist() == ["scaling"]

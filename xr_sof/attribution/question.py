@@ -80,7 +80,7 @@ class Question(NamedTuple):
         reference: Span | None,
         target: Targets | None,
         approach: str | Sequence[str],
-        families: Grouping | None,
+        families: Grouping | None = None,
     ) -> Question:
         if reference is None or target is None:
             raise OptionError("A projection needs both reference=... and target=....")

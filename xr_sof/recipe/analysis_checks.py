@@ -102,7 +102,7 @@ def check_projection(settings: Analysis, here: Location, faults: Faults) -> None
             faults.append(((*here, "validate"), "Its `projections` needs the key `project` too."))
         return
     with faults.at(*here, "project", by_name=True):
-        Question.of_projection(**{"families": None} | settings.project.given())
+        Question.of_projection(**settings.project.given())
 
 
 def _check_until(

@@ -205,16 +205,16 @@ def _estimator(result: xr.Dataset) -> list[str]:
 
 
 def _changes(change: xr.Dataset) -> list[str]:
-    sentences = []
+    sentences, name = [], words.change_name(change)
     area = "the whole region" if change.attrs["area"] == "region" else "the observed area"
     for approach, own in words.by_approach(change).items():
         lacking = words.lacking_parts(own, approach)
         covered = words.joined([PARTS[part] for part in PARTS_OF[approach] if part not in lacking])
         but = f", but not {' or '.join(PARTS[part] for part in lacking)}" if lacking else ""
-        what = f"{words.change_name(change)} is the scaling factor times the simulated change over {area}"
+        what = f"{name} is the scaling factor times the simulated change over {area}"
         if approach == CONSTRAINED:
             what = (
-                f"The constrained {words.change_name(change).lower()} is the models' own change "
+                f"The constrained {name.lower()} is the models' own change "
                 f"over {area}, conditioned on the observed time means of the area mean (after "
                 "Ribes, Qasmi and Gillett 2021), with its error measured by leaving out each "
                 "family of models"
