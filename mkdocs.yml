@@ -8,6 +8,7 @@ nav:
   - Which options: options.md
   - Preparing data: data.md
   - Reading a result: results.md
+  - Constrained change and projections: projections.md
   - Recipes: recipes.md
   - ESMValTool: esmvaltool.md
   - Clusters and cloud: clusters.md

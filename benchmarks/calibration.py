@@ -3,12 +3,14 @@
 python benchmarks/calibration.py noise FOLDER
 python benchmarks/calibration.py order FOLDER
 python benchmarks/calibration.py countries FOLDER
+python benchmarks/calibration.py few-runs
 
 FOLDER holds global_mean/ and countries/, as docs/validation.md describes them.
 """
 
 from __future__ import annotations
 
+import itertools
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +18,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 from real_inputs import countries, global_means, paper_global
+from scipy.linalg import toeplitz
 from threadpoolctl import threadpool_limits
 
 import xr_sof
@@ -88,10 +91,33 @@ def of_countries(folder: str) -> None:
         print(f"MIROC6 dealt into models of {sizes} runs: sd_models is {usual:.3f}")
 
 
+def few_runs() -> None:
+    """Synthetic: three boxes of 14 means, with Gaussian noise that persists in time and space."""
+    time = np.linspace(0, 1, 14)
+    in_time, in_space = toeplitz(0.5 ** np.arange(14)), toeplitz(0.6 ** np.arange(3))
+    root = np.linalg.cholesky(np.kron(in_time, in_space))
+    signals = np.repeat([8 * time**2, 2 * np.sin(9 * time), 3 * np.cos(5 * time)], 3, axis=1)
+    labels = {"boxes": np.arange(42) % 3, "models": np.arange(80) // 8}
+    for method, (p, runs) in itertools.product(("sof", "eof", "rof"), ((2, 25), (2, 2), (3, 2))):
+        rng, rejected = np.random.default_rng(0), []
+        for _ in range(800):
+            z = rng.standard_normal((84, 42)) @ root.T
+            obs, means = signals[:p].sum(0) + z[0], signals[:p] + z[1 : 1 + p] / runs**0.5
+            fit = xr_sof.estimate(
+                obs, means, z[4:], [runs] * p, **labels, method=method, centre="period"
+            )
+            rejected.append(fit.p_shape <= 0.05)
+        print(f"{method}, {p} forcings of {runs} runs: {np.mean(rejected):.1%}", flush=True)
+
+
 if __name__ == "__main__":
     studies = {"noise": noise, "order": order, "countries": of_countries}
-    if len(sys.argv) != 3 or sys.argv[1] not in studies:
+    is_synthetic = sys.argv[1:] == ["few-runs"]
+    if not is_synthetic and (len(sys.argv) != 3 or sys.argv[1] not in studies):
         sys.exit(__doc__)
     warnings.simplefilter("ignore", xr_sof.SofWarning)
     threadpool_limits(1)
-    studies[sys.argv[1]](sys.argv[2])
+    if is_synthetic:
+        few_runs()
+    else:
+        studies[sys.argv[1]](sys.argv[2])

@@ -122,6 +122,13 @@ def test_format_2_gave_every_method_the_first_ones_errors():
     assert short.sd_simulated.sel(estimator="sof").isnull().all()
 
 
+def test_older_validations_are_summarised_after_any_selection():
+    stored = load("validation", 2)
+    assert "one vote" in stored.sof.summary()
+    for own in (stored.isel(source_id=0), stored.drop_dims("source_id")):
+        assert "no shortfall" in own.sof.summary() and "one vote" not in own.sof.summary()
+
+
 def test_format_2_can_be_constrained_and_format_1_says_why_not():
     stored, new = load("result", 2), load("problem", 2).sof.fit(method=["sof", "rof"])
     assert_holds(constrained(new, **YEARS), constrained(stored, **YEARS)[["change", "upper"]])

@@ -7,6 +7,7 @@ from helpers import toy_problem
 from scipy import linalg, stats
 
 import xr_sof
+from xr_sof.report.conclusions import residual_check
 
 pytestmark = pytest.mark.filterwarnings("ignore:The residual varies")
 
@@ -62,7 +63,9 @@ def test_blocks_that_count_as_too_few_for_a_test_say_so():
         result = uneven.sof.fit()
     assert result.effective_blocks == pytest.approx((12 + 4) ** 2 / (12 + 32 * (4 / 32) ** 2))
     with pytest.warns(xr_sof.SofWarning, match="only 18 control blocks.*cannot reach 0.05"):
-        problem.isel(block=slice(18)).sof.fit()
+        assert "too few control blocks to fail" in residual_check(
+            problem.isel(block=slice(18)).sof.fit()
+        )
     with pytest.warns(xr_sof.SofWarning, match="only 19 control blocks.*advised.$"):
         problem.isel(block=slice(19)).sof.fit()
 

@@ -144,13 +144,15 @@ def test_the_multiplier_is_the_root_of_the_papers_loss(shape):
     assert np.isnan(fit.p_level)
 
 
-@pytest.mark.parametrize("method", ["sof", "eof", "rof"])
+@pytest.mark.filterwarnings("ignore:method='ols' takes")
+@pytest.mark.parametrize("method", ["sof", "eof", "rof", "ols"])
 @pytest.mark.parametrize("multipliers", [1, "estimate"])
 def test_calibration_equals_plain_loops(method, multipliers):
     counts = np.array([2, 14, 2, 3, 4, 2, 3, 1, 2, 5, 1, 3])
     y, x, z, n_runs, correlation, d = draw(48, counts.sum(), 2)
     n, p, boxes, models = 48, 2, np.arange(48) % 8, np.arange(12).repeat(counts)
     y, x, z = (values * (1 + boxes) for values in (y, x, z))
+    d = d * 1e-12 if method == "ols" else d
     fit = xr_sof.estimate(
         y,
         x,

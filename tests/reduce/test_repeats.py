@@ -5,7 +5,10 @@ import json
 import numpy as np
 import pytest
 from helpers import field, series
-from worlds import quietly
+from scipy.ndimage import gaussian_filter1d
+from worlds import COMBINE, quietly
+
+from xr_sof.reduce.repeats import repeated_blocks
 
 YEARS = {"period": (1951, 2010), "baseline": (1961, 1990)}
 
@@ -93,6 +96,48 @@ def test_counts_of_events_are_not_taken_for_copies(rate, period):
             on_error="skip",
         )
     assert "repeats years" not in problem.warnings
+
+
+def test_a_copy_goes_to_the_model_that_has_every_experiment():
+    everything, natural = (
+        [series(10 * k + m, 1951, 60, source_id=f"M{m}") for m in range(2)] for k in (3, 4)
+    )
+    twin, options = everything[0].assign_attrs(source_id="twin"), {"combine": COMBINE, **YEARS}
+    for runs in ([twin, *everything], [*everything, twin]):
+        with quietly():
+            forcings = {"ALL": runs, "NAT": natural}
+            problem = series(9, 1951, 60).sof.reduce(forcings, series(8, 1, 60), **options)
+        assert problem.run_source_id[problem.run_status != 0].values.tolist() == ["twin"]
+
+
+def test_padding_does_not_make_a_run_longer():
+    runs = control()
+    copy = runs[0].where(runs[0].year <= 280).assign_attrs(source_id="M1", member_id="r2")
+    assert blocks(reduced([copy, *runs]))[0] == blocks(reduced(runs))[0]
+
+
+@pytest.mark.parametrize("detrend", [True, False])
+@pytest.mark.parametrize("start", [17, 30, 45])
+def test_copies_are_found_in_and_beside_a_baseline_outside_the_period(start, detrend):
+    runs, forced = control(), {"F": [series(20, 1951, 60, units="K")]}
+    copy = runs[0][start:].assign_attrs(source_id="A copy")
+    options = {"period": (1996, 2010), "baseline": (1951, 1965), "detrend": detrend}
+    with quietly():
+        problem = series(10, 1951, 60, units="K").sof.reduce(forced, [copy, *runs], **options)
+    assert blocks(problem)[0] == np.repeat(["M0", "M1", "M2", "M3"], 5).tolist()
+
+
+@pytest.mark.parametrize(("shared", "is_found"), [(20, True), (19, False)])
+def test_twenty_shared_years_are_enough(shared, is_found):
+    changes = np.random.default_rng(0).normal(size=200)
+    assert bool(repeated_blocks(np.array([changes[:60], changes[60 - shared :][:60]]))) == is_found
+
+
+def test_short_or_smooth_blocks_are_not_taken_for_copies():
+    noise = np.random.default_rng(0).normal(size=(3000, 100))
+    assert not repeated_blocks(gaussian_filter1d(noise[:600], 4)[:, 20:80])
+    near = noise[0, :9] + 0.05 * noise[1, :9]  # among so few years, chance comes that close
+    assert not repeated_blocks(np.vstack([noise[:, :9], near]))
 
 
 def test_the_real_copy(real_regions):

@@ -1,10 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import series
 from scipy import stats
+from worlds import inputs
 
 import xr_sof
+from xr_sof.problem.outline import outline_of
+from xr_sof.problem.reading import read_problem
 from xr_sof.synthetic.models import imperfect_models
+from xr_sof.validation.responses import _spread_out
 
 YEARS = {"reference": (1850, 1899), "target": (2005, 2014)}
 OPTIONS = {
@@ -97,3 +103,12 @@ def test_the_test_needs_all_forcing_runs():
         problem.sel(forcing=["ANT"]).sof.validate(test="responses")
     with pytest.raises(xr_sof.OptionError, match="Pass test='responses'"):
         problem.sof.validate(**YEARS)
+
+
+def test_the_players_are_spread_over_their_ensemble():
+    (case,) = read_problem(outline_of(xr_sof.make_problem(**inputs()))).cases
+    members = case.means.members.copy()
+    sizes = np.array([5, -1, 3, -6, 2, 4, -3.5, 1.5, -5.01])  # they add up to 0, nearly
+    members[:9] = sizes[:, None, None] * members[0]
+    chosen = _spread_out(replace(case, means=case.means._replace(members=members)), np.arange(9))
+    assert sizes[chosen].tolist() == [1.5, -3.5, -5.01]

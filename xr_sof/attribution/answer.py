@@ -168,7 +168,7 @@ def _cautions(fits: list[Fit], question: Question, options: dict) -> list[str]:
         )
     pair = options["multipliers"]
     stated = pair[0] / pair[1] if isinstance(pair, list) else options.get("alpha") or 1
-    if not options["calibrate"] and stated > 1:
+    if not options["calibrate"] and stated > 1 and any(fit.error_covariance.any() for fit in fits):
         notes.append(
             "Without calibration, sd_simulated takes forced runs to vary as control runs do, and "
             f"not {stated:g} times as much, so the intervals are too short. Pass calibrate=True."

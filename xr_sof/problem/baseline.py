@@ -25,6 +25,7 @@ class Dropped(NamedTuple):
     as_reduced: list[tuple[Array, Array]]  # copies of the first of Fields: the means, and this one
     baseline: tuple[int, int]
     obs_is_anomaly: bool
+    period: tuple[int, int]  # as it was reduced
 
 
 def with_dropped_mean(case: Case, dropped: Dropped, notes: list[str]) -> Case:
@@ -74,7 +75,9 @@ def with_dropped_mean(case: Case, dropped: Dropped, notes: list[str]) -> Case:
         by_box = np.nan_to_num(implied[index]) * is_complete
         return by_box + (target - row_mean(by_box))[..., None]
 
-    case = replace(case, fitted=case.fitted & ~is_row)
+    case = replace(
+        case, fitted=case.fitted & ~is_row, contrasted=case.contrasted & ~is_row[:, None]
+    )
     if stale := [name for index, name in enumerate(("obs", "fingerprint")) if is_stale(index)]:
         year = case.years[row]
         notes.append(
@@ -91,7 +94,26 @@ def with_dropped_mean(case: Case, dropped: Dropped, notes: list[str]) -> Case:
     is_masked = np.isnan(means.obs).all(0) & (case.area > 0).any(0)  # by the user
     rows[0] = np.where(is_masked, np.nan, rows[0])
     filled = Fields(*(_with_row(own, row, new) for own, new in zip(means, rows, strict=True)))
-    return replace(case, means=filled, area=_with_row(case.area, row, dropped.area))
+    is_known = ~np.isnan(np.vstack([rows[1], rows[2][case.blocks.used]])).any(0)
+    contrasted = np.where(
+        is_row[:, None], is_known & _has_neighbours(case, dropped), case.contrasted
+    )
+    return replace(
+        case, means=filled, area=_with_row(case.area, row, dropped.area), contrasted=contrasted
+    )
+
+
+def _has_neighbours(case: Case, dropped: Dropped) -> Array:
+    """By box. A selection or mask cannot name this mean, so it goes with either one beside it."""
+    year, size = case.years[dropped.row], case.years_per_mean
+    is_kept = np.ones(case.area.shape[1], bool)
+    for other in (year - size, year + size):
+        if other in case.years:
+            place = case.years.tolist().index(other)
+            is_kept &= ~(np.isnan(case.means.obs[place]) & (case.area[place] > 0))
+        elif dropped.period[0] <= other <= dropped.period[1]:
+            is_kept[:] = False
+    return is_kept
 
 
 def _differ_in_scale(stored: Array, implied: Array) -> bool:

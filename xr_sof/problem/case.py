@@ -59,6 +59,7 @@ class Case:
     means: Fields  # (..., mean, box); NaN in `obs` marks a gap
     area: Array  # (mean, box)
     fitted: Array  # (mean,): all but the baseline's redundant one
+    contrasted: Array  # (mean, box): what centre="period" fits, if it is observed
     years: Array  # the last of each mean; empty if the problem does not say
     years_per_mean: int
     span: Years
@@ -94,7 +95,9 @@ class Case:
         if len(boxes) == self.area.shape[1]:
             return self
         means = self.means.map(lambda values: values[..., boxes])
-        return replace(self, means=means, area=self.area[:, boxes]).without_years()
+        return replace(
+            self, means=means, area=self.area[:, boxes], contrasted=self.contrasted[:, boxes]
+        ).without_years()
 
     def reweighted(self, weights: Array) -> Case:
         case = self._changed(
@@ -129,17 +132,22 @@ class Case:
         """(feature,): what is fitted. Contrasts take the baseline's redundant mean too."""
         is_used = self.fitted[:, None]
         if centre == "period":
-            rows = (self.means.fingerprints, self.means.control[self.blocks.used])
-            is_used = is_used | ~np.isnan(np.concatenate(rows)).any(0)
+            is_used = self.contrasted
         return np.where(is_used, self.means.obs, np.nan).ravel()
 
     def shapes(self, values: Array) -> Array:
-        """(..., mean, box) to (..., feature), less each box's mean: the same for any baseline."""
+        """(..., mean, box) to (..., feature), the same for any baseline and any box's units."""
         is_seen = ~np.isnan(self.obs("period")).reshape(self.area.shape)
         counts = is_seen.sum(0)
-        values = np.where(is_seen, values, 0)
-        centres = values.sum(-2, keepdims=True) / np.where(counts > 1, counts, np.inf)
-        return flat(values - centres * is_seen)
+
+        def centred(rows: Array) -> Array:
+            rows = np.where(is_seen, rows, 0)
+            return rows - is_seen * rows.sum(-2, keepdims=True) / np.where(
+                counts > 1, counts, np.inf
+            )
+
+        scale = np.sqrt((centred(self.means.control[self.blocks.used]) ** 2).sum((0, 1)))
+        return flat(centred(values) / np.where(scale > 0, scale, np.inf))
 
     def sample(self, options: Options) -> Sample:
         used = slice(None) if self.blocks.used.all() else self.blocks.used

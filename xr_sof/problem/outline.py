@@ -85,6 +85,13 @@ class Outline:
             stated = np.diff(np.sort(years)).min()
         return int(stated or 1)
 
+    @property
+    def single_period(self) -> Years | None:
+        """The period that it was reduced for, if that is recorded and there is only one."""
+        recorded = self.json("reduction").get("period")
+        periods = list(named_periods(recorded)[0].values()) if recorded else []
+        return periods[0] if len(periods) == 1 else None
+
     def parts(self) -> Iterator[Part]:
         boxes, n_means = self.box_sizes, self.feature_sizes.get("period", 1)
         dims = self.case_dims

@@ -141,6 +141,7 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
         means=means,
         area=area,
         fitted=np.arange(n_means) < part.n_means,
+        contrasted=np.broadcast_to(np.arange(n_means)[:, None] < part.n_means, area.shape),
         years=years,
         years_per_mean=outline.years_per_mean,
         span=_span(outline, part, area, dropped),
@@ -166,6 +167,7 @@ def _read_case(outline: Outline, part: Part, doubts: list[str]) -> Case:
             as_reduced=_as_reduced(part, n_means),
             baseline=reduction.get("baseline", (0, 0)),
             obs_is_anomaly=reduction.get("obs_is_anomaly", False),
+            period=_reduced_period(outline, part) or case.span,
         )
         case = with_dropped_mean(case, stored, doubts)
     signals = recorded_signals(outline) if part.has("run_weight") else {}
@@ -196,6 +198,12 @@ def _years(outline: Outline) -> tuple[Array, int | None]:
     return years if dropped in years else np.append(years, dropped), int(dropped)
 
 
+def _reduced_period(outline: Outline, part: Part) -> Years | None:
+    if part.has("window_start", "window_end"):
+        return int(part.get("window_start")), int(part.get("window_end"))
+    return outline.single_period
+
+
 def _span(outline: Outline, part: Part, area: Array, dropped: int | None) -> Years:
     years, size = outline.years, outline.years_per_mean
     if years is None:
@@ -209,7 +217,9 @@ def _span(outline: Outline, part: Part, area: Array, dropped: int | None) -> Yea
         is_own = np.ones(len(years), bool)
     own = years[is_own] if is_own.any() else years
     n_leading = 2 if dropped == own.min() - size else 1
-    return int(own.min()) - n_leading * size + 1, int(own.max())
+    reduced = _reduced_period(outline, part)
+    n_trailing = 1 if reduced and dropped == own.max() + size == reduced[1] else 0
+    return int(own.min()) - n_leading * size + 1, int(own.max()) + n_trailing * size
 
 
 def _padded(values: Array, n_means: int) -> Array:

@@ -12,7 +12,7 @@ from xr_sof.errors import DataError, listing, warn
 from xr_sof.reduce.findings import FINDINGS, Findings
 from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
-from xr_sof.reduce.repeats import preference, repeated_blocks
+from xr_sof.reduce.repeats import preference, repeated_blocks, totals
 from xr_sof.reduce.screening import CONTROL, Status, left_out_blocks, left_out_runs, screen, size
 from xr_sof.reduce.signals import contrasts, effective_runs
 from xr_sof.reduce.sweep import Reduced
@@ -48,15 +48,21 @@ class Review:
         runs = self._layout.runs
         values = np.full((len(runs.name), means.size), np.nan)
         status = np.full(len(runs.name), Status.FAULTY, np.int8)
-        for ensemble in dict.fromkeys(runs.ensemble.tolist()):
-            features = {}
-            for index in np.flatnonzero(runs.ensemble == ensemble).tolist():
-                outcome = self._forced[index]
-                if isinstance(outcome, Reduced) and outcome.stretches[window]:
-                    features[index] = outcome.stretches[window][0]
-                elif isinstance(outcome, Reduced):
-                    status[index] = Status.NOT_IN_PERIOD
-            self._screen(ensemble, features, runs, means, Stack(values, status))
+        in_period = np.zeros(len(status), bool)
+        for index, outcome in enumerate(self._forced):
+            if isinstance(outcome, Reduced) and not outcome.stretches[window]:
+                status[index] = Status.NOT_IN_PERIOD
+            elif isinstance(outcome, Reduced):
+                in_period[index] = True
+                if (own := outcome.stretches[window][0]) is not None:
+                    values[index] = own * runs.scale[index]
+        # A copy goes to the model that has more of the ensembles, since a sum needs them all.
+        ensembles = [runs.ensemble == name for name in dict.fromkeys(runs.ensemble.tolist())]
+        has_each = [np.isin(runs.model, runs.model[own & in_period]) for own in ensembles]
+        order = preference(values, runs.model, runs.name, [np.sum(has_each, axis=0)])
+        for own in ensembles:
+            chosen = order[(own & in_period)[order]]
+            self._screen(str(runs.ensemble[own][0]), chosen, runs, means, Stack(values, status))
         return Stack(values, status)
 
     def blocks(self, window: int, means: Means) -> Stack:
@@ -64,40 +70,35 @@ class Review:
         labels = self._layout.blocks
         values = np.full((len(labels.name), means.size), np.nan)
         status = np.where(labels.window == window, Status.FAULTY, Status.NOT_IN_PERIOD)
-        features: dict[int, Array | None] = {}
+        in_period, years = np.zeros(len(status), bool), np.zeros(len(status))
         for name, outcome in zip(self._layout.control_names, self._control, strict=True):
             if isinstance(outcome, Reduced):
                 own = np.flatnonzero((labels.window == window) & (labels.name == name))
-                features.update(zip(own.tolist(), outcome.stretches[window], strict=True))
-        self._screen(CONTROL, features, labels, means, Stack(values, status))
+                in_period[own], years[own] = True, outcome.years
+                for index, block in zip(own, outcome.stretches[window], strict=True):
+                    if block is not None:
+                        values[index] = block * labels.scale[index]
+        lengths = [totals(labels.name, ~np.isnan(values).all(1)), years]
+        order = preference(values, labels.model, labels.name, lengths)
+        chosen = order[in_period[order]]
+        varies = self._screen(CONTROL, chosen, labels, means, Stack(values, status))
+        used = chosen[(status[chosen] == Status.USED) & varies]
+        for copy, first in repeated_blocks(means.years_in_a_row(values[used])).items():
+            status[used[copy]] = Status.DUPLICATE
+            self.overlaps.append((labels.name[used[copy]], labels.name[used[first]]))
         return Stack(values, status)
 
     def _screen(
-        self,
-        ensemble: str,
-        features: dict[int, Array | None],
-        labels: Labels,
-        means: Means,
-        into: Stack,
-    ) -> None:
-        for index, values in features.items():
-            if values is not None:
-                into.values[index] = values * labels.scale[index]
-        chosen = np.array(list(features), int)
-        own = (into.values, labels.name, labels.model, labels.years)
-        chosen = chosen[preference(*(column[chosen] for column in own))]
-        scaled = [
-            None if features[i] is None else means.split(into.values[i])[0] for i in chosen.tolist()
-        ]
-        screened = screen(scaled, labels.name[chosen].tolist(), size(means.obs))
+        self, ensemble: str, chosen: Array, labels: Labels, means: Means, into: Stack
+    ) -> Array:
+        """Of copies among the `chosen` the first is kept. Returns which are not constant."""
+        rows = [into.values[index] for index in chosen.tolist()]
+        features = [None if np.isnan(row).all() else means.split(row)[0] for row in rows]
+        screened = screen(features, labels.name[chosen].tolist(), size(means.obs))
         into.status[chosen] = screened.status
         self.copies += screened.copies
         self.faults |= {(ensemble, fault.run): fault for fault in screened.faults}
-        if ensemble == CONTROL:
-            used = chosen[(screened.status == Status.USED) & screened.varies]
-            for copy, first in repeated_blocks(means.unmasked_years(into.values[used])).items():
-                into.status[used[copy]] = Status.DUPLICATE
-                self.overlaps.append((labels.name[used[copy]], labels.name[used[first]]))
+        return screened.varies
 
     def findings(self, means: list[Means]) -> Findings:
         warnings = [message for of_window in means for message in of_window.warnings]

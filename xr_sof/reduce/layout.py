@@ -14,7 +14,6 @@ from xr_sof.cf.left_out import Fault
 from xr_sof.reduce.findings import FINDINGS, room_for
 from xr_sof.reduce.plan import Plan, Use
 from xr_sof.reduce.regions import Boxes
-from xr_sof.reduce.screening import CONTROL
 from xr_sof.reduce.signals import Signal, contrast_name
 from xr_sof.reduce.steps import STEP
 
@@ -52,7 +51,6 @@ class Labels(NamedTuple):
     scale: Array
     window: Array  # blocks only
     size: Array  # how many runs it is a mean of
-    years: Array  # the length of a control run
 
 
 @dataclass(frozen=True)
@@ -122,13 +120,11 @@ class Layout:
         return shapes
 
 
-Row = tuple[str, str, str, float, int, float, float]
+Row = tuple[str, str, str, float, int, float]
 
 
 def _row(use: Use, window: int) -> Row:
-    run = use.run
-    years = len(run.time.steps) / run.time.per_year if use.ensemble == CONTROL else 0
-    return run.name, run.model, use.ensemble, use.scale, window, run.size, years
+    return use.run.name, use.run.model, use.ensemble, use.scale, window, use.run.size
 
 
 def _contrasts(forced: list[Use], window: int) -> list[Row]:
@@ -137,7 +133,7 @@ def _contrasts(forced: list[Use], window: int) -> list[Row]:
     for (ensemble, model), n_runs in counts.items():
         for number in range(1, n_runs):
             name = f"{contrast_name(model, ensemble)} {number}"
-            rows.append((name, model, ensemble, 1.0, window, 1.0, 0.0))
+            rows.append((name, model, ensemble, 1.0, window, 1.0))
     return rows
 
 

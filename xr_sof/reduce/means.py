@@ -16,7 +16,7 @@ from xr_sof.reduce.windows import Window
 class Means:
     """The linear map from (year, month, cell) to (mean, box) that the observations' gaps define.
 
-    Its values are flat: the features, and then each region's series of area means.
+    Its values are flat: the features, each region's series of area means, and `years_in_a_row`.
     """
 
     def __init__(
@@ -77,14 +77,13 @@ class Means:
     def split(self, flat: Array) -> tuple[Array, Array]:
         """(..., mean, box) and (..., region, step)."""
         lead, n = flat.shape[:-1], self.area.size
-        n_regions = len(self._regions)
-        series = flat[..., n:].reshape(*lead, n_regions, (flat.shape[-1] - n) // n_regions)
+        series = flat[..., n : -self._window.n_years]
+        series = series.reshape(*lead, len(self._regions), series.shape[-1] // len(self._regions))
         return flat[..., :n].reshape(*lead, *self.area.shape), series
 
-    def unmasked_years(self, flat: Array) -> Array:
-        """(run, year): the mean of the first region."""
-        n_years = len(self._mask)
-        return self.split(flat)[1][:, 0, len(self.obs) + n_years :][:, :n_years]
+    def years_in_a_row(self, flat: Array) -> Array:
+        """(..., year): the first region's unmasked mean in every year that a block spans."""
+        return flat[..., -self._window.n_years :]
 
     def of_run(
         self,
@@ -161,7 +160,7 @@ class Means:
         of_years = of_means.repeat(window.years_per_mean, axis=-1)
         later = np.zeros((*of_years.shape[:-1], window.n_later))
         series = series - np.concatenate([of_means, of_years, of_years, later], axis=-1)
-        parts = features - offsets[:, None], series
+        parts = features - offsets[:, None], series, self.years_in_a_row(realizations)
         return np.hstack([part.reshape(len(realizations), -1) for part in parts])
 
     def _by_mean(self, annual: Array) -> Array:
@@ -180,11 +179,15 @@ class Means:
         of_means = self._in_region @ sums / np.where(areas > 0, areas, np.nan)
         of_years = self._regions @ (annual * self._n_years).T / self._yearly_area
         unmasked = np.full((len(of_years), len(annual) + window.n_later), np.nan)
+        in_a_row = np.full(window.n_years, np.nan)
         if not is_observed:
+            every_year = self._unmasked(with_margin)
+            in_a_row[:] = 0 if onward else every_year[0, : window.n_years]
             stop = window.later.stop if onward else window.period.stop
-            known = self._unmasked(with_margin)[:, window.period.start : stop]
+            known = every_year[:, window.period.start : stop]
             unmasked[:, : known.shape[1]] = known
-        return np.append(sums.T / self.area, np.hstack([of_means, of_years, unmasked]))
+        parts = sums.T / self.area, np.hstack([of_means, of_years, unmasked]), in_a_row
+        return np.concatenate([part.ravel() for part in parts])
 
     def _unmasked(self, values: Array) -> Array:
         """(region, year): anomalies over all cells in which the run always has a value."""

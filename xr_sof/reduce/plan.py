@@ -39,6 +39,14 @@ class Use:
         time = self.run.time
         if whole:
             return time.steps
+        if self.ensemble == CONTROL:  # copies are looked for in all of a block's years
+            return np.concatenate(
+                [
+                    window.steps(time, start).ravel()
+                    for window, starts in zip(windows, self.starts, strict=True)
+                    for start in starts
+                ]
+            )
         return np.concatenate(
             [
                 window.needed(time, onward=self.is_forced)

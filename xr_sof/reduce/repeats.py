@@ -13,20 +13,21 @@ TOLERANCE = 0.15  # of the usual change from year to year; it allows for roundin
 FEWEST_LEVELS = 7  # counts of rare events may agree by chance
 
 
-def preference(values: Array, names: Array, models: Array, lengths: Array) -> Array:
+def totals(labels: Array, values: Array) -> Array:
+    """For each entry, the sum over all that have its label."""
+    number = np.unique(labels, return_inverse=True)[1]
+    return np.bincount(number, values)[number]
+
+
+def preference(values: Array, models: Array, names: Array, ranks: list[Array]) -> Array:
     """The order in which runs or blocks claim their values. Names and places play no part.
 
-    The longer run comes first, and then that of the model which has more.
+    The `ranks` decide first, highest first; and then how much each model has.
     """
-    squares = np.nansum(values**2, axis=1)
-
-    def by(labels: Array, weights: Array | None = None) -> Array:
-        number = np.unique(labels, return_inverse=True)[1]
-        return np.bincount(number, weights)[number]
-
-    is_labelled = models != ""
-    keys = by(names, squares), by(models, squares), by(models), is_labelled.astype(int), lengths
-    return np.lexsort([-key for key in keys])
+    is_known, squares = np.isfinite(values).sum(1) > 0, np.nansum(values**2, axis=1)
+    keys = [*ranks, 1.0 * (models != ""), totals(models, is_known), totals(models, squares)]
+    keys.append(totals(names, squares))
+    return np.lexsort([-key for key in reversed(keys)])
 
 
 def repeated_blocks(series: Array) -> dict[int, int]:
@@ -63,12 +64,15 @@ def repeated_blocks(series: Array) -> dict[int, int]:
 
 
 def _allowed(changes: Array) -> float:
-    return TOLERANCE * float(np.median(np.abs(changes - np.median(changes))))
+    """By the fastest variations, since smoothed runs can come close to one another by chance."""
+    return TOLERANCE * float(np.median(np.abs(np.diff(changes, 3)))) / np.sqrt(35)
 
 
 def _is_telling(changes: Array) -> bool:
     step = _allowed(changes) / 10
-    return step > 0 and len(np.unique(np.round(changes / step))) >= FEWEST_LEVELS
+    if not step > 1e-12 * np.abs(changes).max():
+        return False
+    return len(np.unique(np.round(changes / step))) >= FEWEST_LEVELS
 
 
 def _agree(one: Array, other: Array) -> bool:

@@ -21,6 +21,7 @@ from xr_sof.reduce.windows import Window
 class Reduced(NamedTuple):
     stretches: list[list[Array | None]]  # for each window
     notes: list[str]
+    years: float = 0  # that its drift was measured on
 
 
 class Stretch(NamedTuple):
@@ -81,7 +82,7 @@ class Sweep(NamedTuple):
             # The reduction is linear and removes constants, so one ramp corrects every block.
             ramp = of_window.of_run((own - own.mean())[..., None] / self.per_year * slope, "", 0)
             blocks[:] = [None if block is None else block - ramp for block in blocks]
-        return Reduced(reduced, notes)
+        return Reduced(reduced, notes, float(progress.sums[0].max(-1).sum()) / self.per_year)
 
 
 def sweep(

@@ -166,6 +166,13 @@ def _years(ds: xr.Dataset) -> str:
         # Whether the baseline's dropped mean leads the period is known without the values.
         leads = "dropped_obs" in ds and ds.attrs.get("dropped_period") == years.min() - size
         first, last = int(years.min()) - size * (2 if leads else 1) + 1, int(years.max())
+        reduced = outline.single_period
+        if (
+            "dropped_obs" in ds
+            and reduced
+            and ds.attrs.get("dropped_period") == last + size == reduced[1]
+        ):
+            last += size
         spans = {(first, last)}
         if "window_end" in ds.coords:
             windows = zip(np.ravel(ds["window_start"]), np.ravel(ds["window_end"]), strict=True)

@@ -26,11 +26,18 @@ def test_of(scores: xr.Dataset) -> str:
     return scores.attrs.get("test", "noise")
 
 
+def _has_votes(scores: xr.Dataset) -> bool:
+    return "mean_coverage" in scores or ("model_coverage" in scores and "source_id" in scores.dims)
+
+
 def with_mean_coverage(scores: xr.Dataset) -> xr.Dataset:
-    """Older validations have only its parts."""
-    has_parts = "model_coverage" in scores and "source_id" in scores.dims
-    if "mean_coverage" in scores or not has_parts:
+    """Older validations have only its parts; without those too, the pooled coverage stands in."""
+    if "mean_coverage" in scores or not {"coverage", "coverage_error"} <= set(scores):
         return scores
+    if not _has_votes(scores):
+        return scores.assign(
+            mean_coverage=scores["coverage"], mean_coverage_error=scores["coverage_error"]
+        )
     shares = scores["model_coverage"]
     error = (shares.var("source_id") / (shares.count("source_id") - 1).clip(1)) ** 0.5
     return scores.assign(
@@ -79,7 +86,8 @@ def validation_notes(scores: xr.Dataset) -> list[str]:
         notes = [
             f"No coverage falls short of the intended {intended} by more than chance explains."
         ]
-    notes.append("The coverage gives each model one vote; the pooled one gives each trial one.")
+    if _has_votes(scores):
+        notes.append("The coverage gives each model one vote; the pooled one gives each trial one.")
     if test_of(scores) != "noise":
         notes.append(
             "Each model's own runs play the observations. Its true change is known only to within "

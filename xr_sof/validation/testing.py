@@ -150,7 +150,8 @@ def validate(
             "lacking": to_json(lacking),
         }
         attrs |= question.approach_attributes()
-        attrs["warnings"] = to_json(record.warnings + doubts + bystanders(record, models))
+        if "models" not in lacking:
+            attrs["warnings"] = to_json(record.warnings + doubts + bystanders(record, models))
         units = {"units": question.units(record.units.get("units", ""))}
     scores = [of_case[index] for index in range(len(methods)) for of_case in by_case]
     variables = {name: _variable(name, scores, labels, question, units) for name in scores[0]}
