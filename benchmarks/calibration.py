@@ -46,7 +46,7 @@ def noise(folder: str) -> None:
                 scores = own.sof.validate(centre=centre, repeats=2, progress=False)
                 cells += [
                     percents(scores["mean_coverage"]),
-                    percents(scores["coverage"]),
+                    percents(scores["coverage" if own is problem else "unbounded"]),
                     f"{100 * scores['model_p_shape_rejected'].mean():.1f}",
                 ]
             print("|", " | ".join(cells), "|", flush=True)

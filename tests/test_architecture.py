@@ -10,7 +10,18 @@ import pytest
 import xr_sof
 
 PACKAGE = Path(xr_sof.__file__).parent
-GROUND = ["_version", "arrays", "errors", "files", "seals", "formats", "execution"]
+GROUND = [
+    "_version",
+    "arrays",
+    "credentials",
+    "errors",
+    "files",
+    "seals",
+    "formats",
+    "execution",
+    "kernels",
+    "compiled",
+]
 # Each room may import those before it.
 ROOMS = [
     *GROUND,
@@ -58,7 +69,12 @@ def test_rooms_keep_to_their_own_means():
         for other in imports(module):
             top = other.partition(".")[0]
             if room(module) in ("arrays", "errors", "core"):
-                ours = top == "xr_sof" and room(other) in ("arrays", "errors", "core")
+                ours = top == "xr_sof" and room(other) in (
+                    "arrays",
+                    "credentials",
+                    "errors",
+                    "core",
+                )
                 assert ours or top in {"numpy", "scipy", *sys.stdlib_module_names}, (module, other)
             if room(module) == "io" and top == "xr_sof":
                 assert room(other) in (*GROUND, "cf", "io"), (module, other)

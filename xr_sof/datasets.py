@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pooch
 import xarray as xr
-from aiohttp import ClientError
 
 from xr_sof.errors import DataError, ReadError, invalid, known_keywords
 from xr_sof.formats import stamp, to_json
@@ -191,12 +190,9 @@ def _fetch(url: str, sha256: str | None) -> Path:
         if sha256 is None and path.exists() and not _is_netcdf(path):
             path.replace(path.with_name(f"{path.name}.unreadable"))
         return Path(pooch.retrieve(url, sha256, path.name, path.parent, downloader=download))
-    except (OSError, ValueError, ClientError) as error:
-        why = (
-            "404, not found"
-            if isinstance(error, FileNotFoundError) and url in str(error)
-            else error
-        )
+    except (OSError, ValueError) as error:
+        is_absent = isinstance(error, FileNotFoundError) and url in str(error)
+        why = "404, not found" if is_absent else error
         raise ReadError(
             f"{url} could not be downloaded: {why}. Fetch it another way, and save it as {path}."
         ) from error

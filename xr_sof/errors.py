@@ -8,9 +8,11 @@ import functools
 import importlib.util
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import ParamSpec, TypeVar
+
+from xr_sof.credentials import public
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -19,6 +21,9 @@ _PASSING_ERRNOS = (errno.EIO, errno.ESTALE, errno.ENOMEM, errno.EMFILE, errno.EN
 
 class SofError(Exception):
     """Base of every error that xr-sof raises on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(public(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class OptionError(SofError, ValueError):
@@ -51,7 +56,7 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SofWarning, stacklevel=level)
+    warnings.warn(public(message), SofWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 12, between: str = ", ") -> str:
@@ -68,14 +73,18 @@ def unknown(kind: str, value: object, valid: Iterable[object]) -> str:
     return f"Unknown {kind} {value!r}.{hint} Choose from: {listing(by_lower.values(), 40)}."
 
 
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
 def read_error(message: str, cause: BaseException) -> ReadError:
     """The error for a failed read: a PassingError if anything in its chain of causes may pass."""
-    link: BaseException | None = cause
-    while link is not None:
+    for link in causes(cause):
         is_passing = isinstance(link, PassingError | MemoryError | ConnectionError | TimeoutError)
         if is_passing or getattr(link, "errno", None) in _PASSING_ERRNOS:
             return PassingError(message)
-        link = link.__cause__
     return ReadError(message)
 
 
@@ -106,6 +115,7 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
 
 def explain(error: BaseException) -> str:
     """One message for any error; those that xr-sof did not foresee are marked as such."""
+    said = public(str(error))
     if isinstance(error, SofError | OSError):
-        return str(error)
-    return f"Unexpected {type(error).__name__}: {error}. Please report this, with the traceback."
+        return said
+    return f"Unexpected {type(error).__name__}: {said}. Please report this, with the traceback."

@@ -24,6 +24,12 @@ def shipped(folder: str) -> Path:
     )
 
 
+def local_path(location: str) -> str:
+    """A path for a file:// address; anything else stays as it is."""
+    path = location.removeprefix("file://")
+    return path[1:] if path != location and re.match(r"/[A-Za-z]:[/\\]", path) else path
+
+
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once it is whole."""

@@ -12,7 +12,7 @@ import pytest
 from helpers import assert_same, field, reduce, save, write_table
 
 import xr_sof
-from xr_sof.io.storage import remote
+from xr_sof.io.storage import remote, retries
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def store(tmp_path):
 @pytest.fixture
 def server(store, monkeypatch):
     """Serves the store; `fault(path, attempt)` gives a status, "cut" or None."""
-    monkeypatch.setattr(remote, "RETRY_DELAYS", (0.001,) * 4)
+    monkeypatch.setattr(retries, "RETRY_DELAYS", (0.001,) * 4)
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def do_GET(self):
@@ -151,3 +151,19 @@ def test_a_passing_fault_never_leaves_a_run_out(server, when):
         if when == "opening":
             xr_sof.open_runs(server.catalog, "hist-nat", on_error="skip")
         reduce([*runs, field(2, source_id="M")], on_error="skip")
+
+
+def test_absent_keys_may_be_refused_but_a_store_that_is_refused_is_an_error(server, store):
+    server.fault = lambda path, attempt: None if (store.parent / path[1:]).exists() else 403
+    assert_same(from_catalog(server.catalog), reduce(field(1)))
+    for status in (401, 403):
+        server.fault = lambda path, attempt, own=status: None if path.endswith(".csv") else own
+        with pytest.raises(xr_sof.ReadError, match=r"refuses us.*no run is left out"):
+            xr_sof.open_runs(server.catalog, "hist-nat", on_error="skip")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_shards_from_a_server_that_ignores_ranges(server, store):
+    encoding = {"tas": {"chunks": (12, 4, 6), "shards": (120, 4, 6)}}
+    save(store.parent, field(1, years=25), form="zarr", mode="w", zarr_format=3, encoding=encoding)
+    assert_same(from_catalog(server.catalog), reduce(field(1, years=25)))

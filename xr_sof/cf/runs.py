@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import xarray as xr
 
@@ -28,6 +28,13 @@ PIECE_BYTES = 30 * 2**20  # from 32 MiB, glibc maps fresh pages for every array
 PIECE_STEPS = 600  # coarse fields grow when they are regridded, so bytes alone are no limit
 
 
+class Shuffled(NamedTuple):
+    """One inflated chunk of whole fields of floats, with its bytes still in planes."""
+
+    planes: Array  # (byte, step, cell)
+    steps: slice  # those of its steps that are wanted
+
+
 class Reader(Protocol):
     """Reads a run's steps straight from its assets, so that a task takes only what it needs."""
 
@@ -35,6 +42,9 @@ class Reader(Protocol):
     edges: list[int]  # where reads should start and end
 
     def read(self, start: int, stop: int) -> Array: ...
+
+    def shuffled(self, start: int, stop: int) -> Iterator[Shuffled] | None:
+        """The same values as they are stored, if the compiled pass can take them so."""
 
     def identity(self, start: int, stop: int) -> str: ...
 

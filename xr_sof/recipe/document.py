@@ -50,7 +50,7 @@ class Document:
             self.data = loader.construct_document(self._root)
         except yaml.MarkedYAMLError as error:
             where = self._at(error.problem_mark)
-            raise OptionError(f"{where}: not valid YAML: {error.problem}.") from error
+            raise OptionError(f"{where}: not valid YAML: {error.problem}.") from None
         except SofError:
             raise
         except (yaml.YAMLError, ValueError) as error:

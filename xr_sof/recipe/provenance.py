@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import hashlib
 import json
-import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from xr_sof.cf.runs import Ensemble
+from xr_sof.credentials import SECRET_NAME, public
 from xr_sof.files import atomic
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
 from xr_sof.report.outcome import Outcome, left_out
 from xr_sof.report.software import software
 
-_SECRET = re.compile(r"key|secret|token|passw|auth|credential|cookie|headers", re.IGNORECASE)
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """libyaml's is ten times as fast, where it is there."""
+
+
+_Dumper.add_representer(str, lambda dumper, text: dumper.represent_str(public(text)))
 
 
 def write_yaml(data: Any, path: Path) -> None:
     with atomic(path) as scratch:
-        scratch.write_text(
-            yaml.safe_dump(data, sort_keys=False, allow_unicode=True), encoding="utf-8"
-        )
+        text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+        scratch.write_text(text, encoding="utf-8")
 
 
 def write_provenance(
@@ -85,15 +89,17 @@ def filled(recipe: Recipe, opened: dict[str, dict[str, Ensemble]]) -> dict[str, 
             )
     recipe.datasets = []
     recipe.sources.storage_options = _without_secrets(recipe.sources.storage_options)
-    if "://" in (url := recipe.sources.catalog or ""):
-        recipe.sources.catalog = re.sub(r"(?<=://)[^/]*@|\?.*", "", url)
     return recipe.given()
 
 
 def _without_secrets(options: Any) -> Any:
+    if isinstance(options, list):
+        return [_without_secrets(value) for value in options]
     if not isinstance(options, dict):
         return options
     return {
-        key: "REMOVED" if _SECRET.search(str(key)) and value != "anon" else _without_secrets(value)
+        key: "REMOVED"
+        if SECRET_NAME.search(str(key)) and value != "anon"
+        else _without_secrets(value)
         for key, value in options.items()
     }

@@ -13,6 +13,7 @@ from pathlib import Path
 import xarray as xr
 
 from xr_sof.cf.runs import Ensemble
+from xr_sof.credentials import public
 from xr_sof.errors import OptionError, unknown
 from xr_sof.problem.outline import outline_of
 from xr_sof.recipe import provenance
@@ -123,6 +124,9 @@ def _new_folder(output: Path, name: str) -> Path:
 
 
 class _Log(logging.FileHandler):
+    def format(self, record: logging.LogRecord) -> str:
+        return public(super().format(record))
+
     def handleError(self, record: logging.LogRecord) -> None:
         """On a full disk the results fail too, and say so in one line."""
 

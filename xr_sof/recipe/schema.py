@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from xr_sof.credentials import public
 from xr_sof.errors import OptionError, unknown
 from xr_sof.io.catalogs.selection import as_list, expand_members
 from xr_sof.recipe.document import Document, Location
@@ -313,7 +314,8 @@ def _fault(model: type[Section], error: Any) -> Fault:
         if error["type"] == "string_type" and error["input"] is not None
         else ""
     )
-    return location, f"{expected.replace('Input', 'It')}, not {repr(error['input'])[:60]}.{quote}"
+    given = "what is there" if "storage_options" in location else public(repr(error["input"]))[:60]
+    return location, f"{expected.replace('Input', 'It')}, not {given}.{quote}"
 
 
 def _keys_at(model: type[Section], location: Location) -> list[str]:

@@ -16,6 +16,7 @@ from xr_sof.cf.runs import Reader, Run
 from xr_sof.cf.timeaxis import TimeAxis, month_lengths
 from xr_sof.cf.units import DAYS_PER_MONTH
 from xr_sof.errors import DataError, NewerFormatError, PassingError, ReadError, read_error
+from xr_sof.reduce.fused import in_one_pass
 from xr_sof.reduce.margin import Margin
 from xr_sof.reduce.regrid import regrid
 from xr_sof.reduce.survey import Surveyor
@@ -77,7 +78,10 @@ class Regridder(NamedTuple):
         self, *, reader: Reader, rows: slice, steps: Array, cache: Store | None
     ) -> Piece:
         def build() -> Regridded:
-            return self._regridded(reader.read(rows.start, rows.stop))
+            fused = None
+            if self.source is not None and self.target is not None and self.margin is None:
+                fused = in_one_pass(reader, rows, self.surveyor, self.source, self.target)
+            return fused or self._regridded(reader.read(rows.start, rows.stop))
 
         if cache is None:
             return self._piece(steps, build())

@@ -23,6 +23,14 @@ FEWEST_CELLS = 8
 CHECKSUM, LOW, HIGH, IS_FLAT = range(4)  # the columns of a survey of fields
 
 
+def strides(n_steps: int, n_cells: int) -> tuple[int, int]:
+    """Of the sample among all values, and of the cells that make a field's checksum.
+
+    An odd stride does not keep falling on the same columns of the grid.
+    """
+    return n_steps * n_cells // SAMPLE | 1, n_cells // 64 | 1
+
+
 class Surveyor(NamedTuple):
     """What the checks need to know of a run."""
 
@@ -47,19 +55,33 @@ class Surveyor(NamedTuple):
         if self.as_series:
             return fields, np.empty(0, int), has_gaps
 
-        # An odd stride does not keep falling on the same columns of the grid.
-        sample = _known(fields.ravel()[:: fields.size // SAMPLE | 1])
+        of_sample, of_checksum = strides(*fields.shape)
+        sample = _known(fields.ravel()[::of_sample])
         if flags.find_marks(np.append(sample, extremes), self.kind, extremes):
             for mark in flags.find_marks(_known(fields.ravel()), self.kind, extremes):
                 self._refuse(mark)
         is_flat = low == high
         is_flat[is_flat] = (~np.isnan(fields[is_flat])).sum(1) >= FEWEST_CELLS
-        checksum = np.nansum(fields[:, :: fields.shape[1] // 64 | 1], axis=1, dtype=float)
+        checksum = np.nansum(fields[:, ::of_checksum], axis=1, dtype=float)
         return (
             np.column_stack([checksum, low, high, is_flat]),
             self._zeros(fields, sample),
             has_gaps,
         )
+
+    def of_plain_fields(
+        self, low: Array, high: Array, sample: Array, picked: Array
+    ) -> Array | None:
+        """The statistics of fields without NaN or zeros, or None if all their values are needed.
+
+        `sample` and `picked` (step, cell) are the values at `strides`.
+        """
+        extremes = np.append(low, high)
+        if (low == high).any() or flags.find_marks(
+            np.append(sample, extremes), self.kind, extremes
+        ):
+            return None
+        return np.column_stack([picked.sum(1, dtype=float), low, high, np.zeros(len(low))])
 
     def _zeros(self, fields: Array, sample: Array) -> Array:
         """Rain and ice may be absent for ever, and so may whatever fades towards 0 elsewhere."""

@@ -24,7 +24,7 @@ _NAMES = [
 
 def facets_in_name(path: str) -> dict[str, str]:
     """Empty for any other name. Of a regional run, `source_id` is the driving model."""
-    stem = re.sub(r"\.(nc4?|zarr)$", "", path.rstrip("/").rpartition("/")[2])
+    stem = re.sub(r"\.(nc4?|zarr)$", "", re.split(r"[/\\]", path.rstrip("/\\"))[-1])
     for pattern in _NAMES:
         if named := pattern.match(stem):
             return named.groupdict("")

@@ -16,6 +16,7 @@ from xr_sof.cf.left_out import Fault, grouped_notes, refusal, report_left_out
 from xr_sof.cf.runs import NOTES_KEY, Ensemble
 from xr_sof.errors import DataError, PassingError, ReadError, invalid, listing, warn
 from xr_sof.execution import track
+from xr_sof.files import local_path
 from xr_sof.io.catalogs.selection import EXCLUDED, Candidate, Offer
 from xr_sof.io.catalogs.stacked import unstacked
 from xr_sof.io.catalogs.stitching import stitch
@@ -88,7 +89,7 @@ def map_offers(function: Callable[[Offer], T], group: list[Offer]) -> Iterator[T
 
 def _waits(asset: tuple[str, str]) -> bool:
     path, form = asset
-    return form != "netcdf" or "://" in path.removeprefix("file://")
+    return form != "netcdf" or "://" in local_path(path)
 
 
 def _mapped(function: Callable[[S], T], items: list[S], side_by_side: bool) -> Iterator[T]:

@@ -7,7 +7,6 @@ import io
 import itertools
 import json
 import os
-import posixpath
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,8 +14,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 import yaml
 
-from xr_sof.errors import DataError, ReadError, SofError, listing
-from xr_sof.files import shipped
+from xr_sof.credentials import safe_cause
+from xr_sof.errors import DataError, PassingError, ReadError, SofError, listing
+from xr_sof.files import local_path, shipped
 from xr_sof.io.catalogs.columns import (
     ASSET,
     FORMAT,
@@ -28,7 +28,7 @@ from xr_sof.io.catalogs.columns import (
     with_usual_names,
 )
 from xr_sof.io.catalogs.facets import tidy_facets
-from xr_sof.io.catalogs.locations import locate_assets, located
+from xr_sof.io.catalogs.locations import folder_of, locate_assets, located
 from xr_sof.io.storage.remote import StorageOptions, read_bytes
 from xr_sof.io.text.decoding import decode
 
@@ -54,11 +54,12 @@ def asset_table(
     columns = checked_columns(columns)
     if isinstance(catalog, str | os.PathLike):
         location = os.path.expanduser(os.fspath(catalog))
+        location = local_path(location)
         location = public_catalogs().get(location, {}).get("url", location)
-        name, base = location, posixpath.dirname(location)
+        name, base = location, folder_of(location)
         catalog = _open_datastore(location, storage_options, columns)
     elif hasattr(catalog, "esmcat"):
-        name, base = "The catalog", posixpath.dirname(catalog.esmcat.catalog_file or "")
+        name, base = "The catalog", folder_of(catalog.esmcat.catalog_file or "")
     else:
         raise DataError(
             f"The catalog is a {type(catalog).__name__}. Pass an intake-esm catalog, the path of "
@@ -74,8 +75,11 @@ def asset_table(
     table = tidy_facets(table, column, name)
     table.attrs = attrs
     table[ASSET] = locate_assets(table, column, base)
-    is_store = table[ASSET].str.rstrip("/").str.endswith(".zarr") | (column == "zstore")
-    by_name = is_store.map({True: "zarr", False: "netcdf"})
+    names = table[ASSET].str.replace(r"[/\\]*(\?.*)?$", "", regex=True)
+    is_store = names.str.endswith(".zarr") | (column == "zstore")
+    by_name = is_store.map({True: "zarr", False: "netcdf"}).mask(
+        names.str.endswith(".json"), "reference"
+    )
     if assets.format_column_name and assets.format_column_name in table:
         stated = table[assets.format_column_name].str.lower()
         table[FORMAT] = stated.where(stated != "", by_name)
@@ -95,7 +99,7 @@ def _open_datastore(
             f"{location}` or xr_sof.write_catalog."
         )
     try:
-        if location.lower().endswith((".csv", ".csv.gz", ".tsv")):
+        if _name(location).endswith((".csv", ".csv.gz", ".tsv")):
             table = _read_table(location, storage_options, columns)
             column = path_column(table, None, columns, location)
             table["format"] = table.get("format", "")
@@ -103,23 +107,30 @@ def _open_datastore(
         else:
             spec = json.loads(decode(read_bytes(location, storage_options), location))
             file = spec.get("catalog_file") or ""
-            if not file.lower().endswith((".csv", ".csv.gz")):
+            if not _name(file).endswith((".csv", ".csv.gz")):
                 store = esm_datastore(location)  # type: ignore[arg-type]
                 store.df  # noqa: B018 (the table is read on first use)
                 return store
             # Read here, because intake-esm guesses the columns' types, prefers a table of that
             # name in the working folder, and cannot pass fsspec's options to its CSV reader.
-            table = _read_table(
-                located(file, posixpath.dirname(location)), storage_options, columns
-            )
+            table = _read_table(located(file, folder_of(location)), storage_options, columns)
         return esm_datastore({"esmcat": spec, "df": table})
+    except PassingError as error:
+        raise PassingError(
+            f"The catalog {location} could not be read: {error}. Check the credentials and "
+            "storage_options, or try again."
+        ) from None
     except SofError:
         raise
     except Exception as error:
         raise ReadError(
             f"The catalog {location} could not be read: {str(error) or type(error).__name__}. Pass "
             f"the JSON file of an intake-esm catalog, or one of {listing(public_catalogs())}."
-        ) from error
+        ) from safe_cause(error)
+
+
+def _name(location: str) -> str:
+    return (location.partition("?")[0] if "://" in location else location).lower()
 
 
 def _read_table(location: str, storage_options: StorageOptions, columns: Columns) -> pd.DataFrame:

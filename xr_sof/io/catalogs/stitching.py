@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import uuid
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -19,7 +19,7 @@ from xr_sof.arrays import Array
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import grid_coordinates
 from xr_sof.cf.meaning import GUESS, SOURCE_KEYS
-from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY
+from xr_sof.cf.runs import NOTES_KEY, READER_KEY, SIZE_KEY, SYNTHETIC_KEY, Shuffled
 from xr_sof.cf.timeaxis import SEASON_KEY, Stamps, TimeAxis, short_years_note
 from xr_sof.cf.units import conversion, is_per_month
 from xr_sof.errors import DataError
@@ -87,6 +87,13 @@ class RunReader:
                         f"{self._assets[other].path}. Remove the wrong one from the catalog."
                     )
         return values
+
+    def shuffled(self, start: int, stop: int) -> Iterator[Shuffled] | None:
+        (used, rows, _), *repeats = self._parts(start, stop)
+        is_plain = self._conversions[used] == (1, 0) and self.dtype == np.float32
+        if repeats or not is_plain or (np.diff(rows) != 1).any():
+            return None
+        return self._assets[used].shuffled(*_span(rows))
 
     def identity(self, start: int, stop: int) -> str:
         return repr(

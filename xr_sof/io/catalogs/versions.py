@@ -15,7 +15,7 @@ _NOT_RETRACTED = ("", "false", "f", "no", "n", "0", "0.0", "na", "n/a", "nan", "
 
 
 def versions(stated: pd.Series, paths: pd.Series) -> pd.Series:
-    in_path = paths.str.extract(VERSION_FOLDER, expand=False).fillna("")
+    in_path = paths.str.replace("\\", "/").str.extract(VERSION_FOLDER, expand=False).fillna("")
     stated = stated.str.replace(r"^v(?=\d)|\.0$", "", regex=True)
     return stated.where(stated != "", in_path)
 

@@ -66,7 +66,7 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
         raise DataError(f"{root} holds no CMIP netCDF files or Zarr stores. Check the path.")
     table = pd.DataFrame(rows, columns=_COLUMNS + _WHERE_STATED, dtype=object).fillna("")
     table = table.drop(columns=[name for name in _WHERE_STATED if (table[name] == "").all()])
-    table[RELATIVE] = [os.path.relpath(row["path"], target.resolve().parent) for row in rows]
+    table[RELATIVE] = [_relative(row["path"], target.resolve().parent) for row in rows]
     if table["format"].nunique() == 1:
         spec["assets"] = catalog_spec(form=rows[0]["format"])["assets"]
     spec["description"] = f"CMIP runs below {root}"
@@ -75,6 +75,14 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
     with atomic(table_path) as scratch:
         table.to_csv(scratch, index=False)
     return target
+
+
+def _relative(path: str, folder: Path) -> str:
+    """With slashes, which every system reads. There is no way from one drive to another."""
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:
+        return ""
 
 
 def _assets(root: Path) -> Iterator[Path]:

@@ -17,18 +17,22 @@ from xr_sof.cf.dates import find_time, read_stamps
 from xr_sof.cf.features import Features
 from xr_sof.cf.grids import Grid
 from xr_sof.cf.metadata import bounds_name, pick_variable, select_levels
-from xr_sof.cf.runs import SIZE_KEY, steps_per_piece
+from xr_sof.cf.runs import SIZE_KEY, Shuffled, steps_per_piece
 from xr_sof.cf.timeaxis import Stamps
+from xr_sof.credentials import public, safe_cause
 from xr_sof.errors import (
     DataError,
     OptionError,
     PassingError,
     ReadError,
+    causes,
     listing,
     read_error,
     unknown,
 )
+from xr_sof.files import local_path
 from xr_sof.io.storage.remote import StorageOptions
+from xr_sof.io.storage.retries import RefusalError
 
 Selection = Mapping[str, float | str]
 # Global attributes that must be the same in all files of one run.
@@ -45,9 +49,14 @@ def reading(label: str) -> Iterator[None]:
     except Exception as error:
         what = f"{label} could not be read: {str(error).rstrip('.') or type(error).__name__}."
         found = read_error(f"{what} Check or fetch it again, or leave the run out.", error)
-        if isinstance(found, PassingError):
+        if any(isinstance(link, RefusalError) for link in causes(error)):
+            found = PassingError(
+                f"{what} The server refuses us, which is not the run's fault, so no run is left "
+                "out for it. Check the credentials and storage_options, or exclude the run."
+            )
+        elif isinstance(found, PassingError):
             found = PassingError(f"{what} This may pass, so no run is left out for it: try again.")
-        raise found from error
+        raise found from safe_cause(error)
 
 
 class Storage(Protocol):
@@ -59,12 +68,15 @@ class Storage(Protocol):
 
     def read(self, variable: str, index: Index) -> Array: ...
 
+    def shuffled(self, variable: str, index: Index) -> Iterator[Shuffled] | None:
+        """The same values for the compiled pass, if they are stored so that it can take them."""
+
     def identity(self, variable: str, index: Index) -> object: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Asset:
-    path: str
+    path: str  # without credentials
     label: str
     storage: Storage
     variable: str
@@ -86,6 +98,17 @@ class Asset:
             values = self.storage.read(self.variable, self._index(start, stop))
         return values.transpose(np.argsort(np.argsort(self.axes)))
 
+    def shuffled(self, start: int, stop: int) -> Iterator[Shuffled] | None:
+        if self.axes != tuple(range(len(self.sizes))):
+            return None
+        with reading(self.label):
+            chunks = self.storage.shuffled(self.variable, self._index(start, stop))
+        return None if chunks is None else self._named(chunks)
+
+    def _named(self, chunks: Iterator[Shuffled]) -> Iterator[Shuffled]:
+        with reading(self.label):
+            yield from chunks
+
     def identity(self, start: int, stop: int) -> object:
         with reading(self.label):
             return (
@@ -106,7 +129,7 @@ class Header(NamedTuple):
 
 
 def open_storage(path: str, form: str, storage_options: StorageOptions) -> Storage:
-    path = path.removeprefix("file://")
+    path = local_path(path)
     if form.startswith("zarr"):
         from xr_sof.io.storage.zarr_store import ZarrStore
 
@@ -119,7 +142,17 @@ def open_storage(path: str, form: str, storage_options: StorageOptions) -> Stora
         from xr_sof.io.storage.netcdf import NetcdfFile
 
         return NetcdfFile(path)
-    raise ReadError(unknown(f"format of {path}", form, ["netcdf", "zarr"]))
+    if form == "reference":
+        from xr_sof.io.storage.references import References
+
+        return References(path, storage_options)
+    if form == "opendap":
+        raise DataError(
+            f"{path} is an OPeNDAP address, which cannot be read with time-outs or beside other "
+            "runs. List the file's download address with the format netcdf (on THREDDS, put "
+            "fileServer for dodsC), or open the runs with xarray and pass them as a list."
+        )
+    raise ReadError(unknown(f"format of {path}", form, ["netcdf", "zarr", "reference"]))
 
 
 def open_asset(
@@ -130,7 +163,7 @@ def open_asset(
     storage_options: StorageOptions = None,
     select: Selection | None = None,
 ) -> Header:
-    label, notes = f"{run} ({path})", list[str]()
+    label, notes = f"{run} ({public(path)})", list[str]()
     with reading(label):
         storage = open_storage(path, form, storage_options)
         with storage.open() as whole:
@@ -170,7 +203,7 @@ def open_asset(
     stored = stored or field.encoding.get("chunksizes")
     step_bytes = field.dtype.itemsize * math.prod(field.shape[axis] for axis in axes[1:])
     asset = Asset(
-        path=path,
+        path=public(path),
         label=label,
         storage=storage,
         variable=variable,

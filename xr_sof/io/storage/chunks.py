@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import deflate
 import h5py
 import numpy as np
 
+from xr_sof import compiled
 from xr_sof.arrays import Array, Index
+from xr_sof.cf.runs import Shuffled
 
 DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3  # HDF5's numbers for its filters
 BATCH_BYTES = 2**21
@@ -66,26 +69,60 @@ class ChunkIndex:
             return cls._of_unchunked(dataset)
         if dataset.chunks is None or not set(filters) <= {DEFLATE, SHUFFLE, FLETCHER32}:
             return None
+        # In HDF5's newer indexes, chunks are listed with such an axis moved to the front.
+        if None in dataset.maxshape[1:]:
+            return None
         grid = [math.ceil(size / side) for size, side in zip(shape, dataset.chunks, strict=True)]
         found: list[h5py.h5d.StoreInfo] = []
         dataset.id.chunk_iter(found.append)
         places = np.zeros((*grid, 3), np.int64)
         if found:
-            corners = np.array([chunk.chunk_offset for chunk in found]) // dataset.chunks
+            corners, askew = np.divmod([chunk.chunk_offset for chunk in found], dataset.chunks)
+            if askew.any() or (corners >= grid).any():
+                return None
             places[tuple(corners.T)] = [(c.byte_offset, c.size, c.filter_mask) for c in found]
         return cls(shape, dataset.chunks, dtype, dataset.fillvalue, filters, places)
 
     @classmethod
     def _of_unchunked(cls, dataset: h5py.Dataset) -> ChunkIndex:
         shape, offset = dataset.shape, dataset.id.get_offset()
-        row = dataset.dtype.itemsize * math.prod(shape[1:])
-        n_rows = max(SLAB_BYTES // row, 1)
-        starts = np.arange(0, shape[0], n_rows)
-        places = np.zeros((len(starts), *[1] * (len(shape) - 1), 3), np.int64)
+        rows = [dataset.dtype.itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        axis = next(axis for axis, row in enumerate(rows) if row <= SLAB_BYTES)
+        n_rows = min(SLAB_BYTES // rows[axis], shape[axis])
+        starts, outer = np.arange(0, shape[axis], n_rows), math.prod(shape[:axis])
+        places = np.zeros((outer, len(starts), 3), np.int64)
         if offset is not None:
-            places.reshape(-1, 3)[:, 0] = offset + starts * row
-            places.reshape(-1, 3)[:, 1] = np.minimum(n_rows, shape[0] - starts) * row
-        return cls(shape, (n_rows, *shape[1:]), dataset.dtype, dataset.fillvalue, None, places)
+            places[..., 0] = (
+                offset + (np.arange(outer)[:, None] * shape[axis] + starts) * rows[axis]
+            )
+            places[..., 1] = np.minimum(n_rows, shape[axis] - starts) * rows[axis]
+        inner = shape[axis + 1 :]
+        places = places.reshape(*shape[:axis], len(starts), *[1] * len(inner), 3)
+        chunks = (*[1] * axis, n_rows, *inner)
+        return cls(shape, chunks, dataset.dtype, dataset.fillvalue, None, places)
+
+    def shuffled(self, index: Index, fetch: Fetch) -> Iterator[Shuffled] | None:
+        """For a stretch of the first axis; None unless each chunk is whole fields, shuffled."""
+        steps, *others = index
+        if (
+            not isinstance(steps, slice)
+            or others != [slice(0, size) for size in self.shape[1:]]
+            or self.chunks[1:] != self.shape[1:]
+            or self.dtype != np.dtype("<f4")
+            or (self.filters or ())[:1] != (SHUFFLE,)
+        ):
+            return None
+        overlaps = _overlaps(range(*steps.indices(self.shape[0])), self.chunks[0])
+        places = self.places.reshape(-1, 3)[[number for number, *_ in overlaps]]
+        if not places[:, 1].all() or (places[:, 2] & 1).any():
+            return None
+        return self._inflated(places.tolist(), [within for _, within, _ in overlaps], fetch)
+
+    def _inflated(self, places: list, steps: list[slice], fetch: Fetch) -> Iterator[Shuffled]:
+        stored = fetch([(offset, size) for offset, size, _ in places])
+        for (offset, size, skipped), within, data in zip(places, steps, stored, strict=True):
+            data = self._unfiltered(_Wanted(offset, size, skipped, (), ()), data, 1)
+            yield Shuffled(np.frombuffer(data, np.uint8).reshape(4, self.chunks[0], -1), within)
 
     def read(self, index: Index, fetch: Fetch) -> Array:
         """The stored values, in the machine's byte order. Slices have no step."""
@@ -121,8 +158,18 @@ class ChunkIndex:
         parts = [
             self._unfiltered(*own, int(shuffled_last)) for own in zip(batch, stored, strict=True)
         ]
-        if not shuffled_last:
-            return [np.frombuffer(part, self.dtype).reshape(-1, *self.chunks[1:]) for part in parts]
+        if not shuffled_last:  # the last slab of an unchunked variable may be short
+            cut = next((axis for axis, side in enumerate(self.chunks) if side > 1), 0)
+            shape = (*self.chunks[:cut], -1, *self.chunks[cut + 1 :])
+            return [np.frombuffer(part, self.dtype).reshape(shape) for part in parts]
+        is_large = self.dtype.itemsize == 4 and compiled.is_worth_it(len(parts[0]))
+        if is_large and (kernels := compiled.kernels()):
+            return (
+                kernels.unshuffled(np.frombuffer(part, np.uint8))
+                .view(self.dtype)
+                .reshape(self.chunks)
+                for part in parts
+            )
         joined = np.concatenate([np.frombuffer(part, np.uint8) for part in parts])
         planes = joined.reshape(len(parts), self.dtype.itemsize, -1)
         return _interleaved(planes).view(self.dtype).reshape(len(parts), *self.chunks)
@@ -149,6 +196,19 @@ class ChunkIndex:
         except (deflate.DeflateError, RuntimeError, ValueError) as error:
             raise OSError(f"the chunk at byte {chunk.offset} is damaged ({error})") from None
         return data
+
+
+def read_extents(path: str | Path, extents: Sequence[Extent]) -> Iterator[memoryview]:
+    """Neighbours are read together, but few enough to be in the CPU's cache when inflated."""
+    start, held = 0, memoryview(b"")
+    with open(path, "rb", buffering=0) as file:
+        for place, (offset, size) in enumerate(extents):
+            if not start <= offset <= start + len(held) - size:
+                ends = [sum(other) for other in extents[place : place + 16]]
+                end = max([offset + size, *(end for end in ends if end <= offset + BATCH_BYTES)])
+                file.seek(start := offset)
+                held = memoryview(file.read(end - offset))
+            yield held[offset - start :][:size]
 
 
 def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:

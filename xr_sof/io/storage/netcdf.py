@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from types import EllipsisType
-from typing import BinaryIO
 
 import h5py
 import netCDF4
@@ -15,7 +15,9 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xr_sof.arrays import Array, Index
-from xr_sof.io.storage.chunks import BATCH_BYTES, ChunkIndex, Extent
+from xr_sof.compiled import LEAST_MARK
+from xr_sof.io.storage.chunks import ChunkIndex, Fetch, Shuffled, read_extents
+from xr_sof.io.storage.classic import classic_size
 from xr_sof.io.storage.described import Described, lazy_dataset
 
 HDF5_MARK = b"\x89HDF"
@@ -26,15 +28,30 @@ _PACKING = (*_MISSING, "scale_factor", "add_offset", "_Unsigned")
 HDF5_LOCK = NETCDF4_PYTHON_LOCK
 
 
+def _least_mark(attrs: Mapping[str, object]) -> float | None:
+    """Of floats that need no decoding unless they are huge, the least that means missing."""
+    if (set(_PACKING) - set(_MISSING)) & set(attrs):
+        return None
+    marks = np.hstack([np.inf, *(np.asarray(attrs[n], float) for n in _MISSING if n in attrs)])
+    return least if (least := float(np.nanmin(marks))) >= LEAST_MARK else None
+
+
+def shuffled_fields(
+    chunks: ChunkIndex | None, attrs: Mapping[str, object], index: Index, fetch: Fetch
+) -> Iterator[Shuffled] | None:
+    """Only where the stored values below LEAST_MARK are the values themselves."""
+    if chunks is None or _least_mark(attrs) is None:
+        return None
+    return chunks.shuffled(index, fetch)
+
+
 def unpacked(raw: Array, attrs: Mapping[str, object]) -> Array:
     """Masked and scaled as xarray would."""
     packing = {name: attrs[name] for name in _PACKING if name in attrs}
-    if raw.dtype.kind == "f" and set(packing) <= set(_MISSING):
-        marks = np.hstack([[], *(np.asarray(mark, float) for mark in packing.values())])
-        marks = marks[~np.isnan(marks)]
-        # CMIP files declare 1e20 but seldom hold it, and masking would copy every field.
-        if not len(marks) or ((marks >= 1e19).all() and raw.max() < 1e19):
-            return raw
+    least = _least_mark(attrs) if raw.dtype.kind == "f" else None
+    # CMIP files declare 1e20 but seldom hold it, and masking would copy every field.
+    if least is not None and (least == np.inf or raw.max() < LEAST_MARK):
+        return raw
     dims = [f"axis_{i}" for i in range(raw.ndim)]
     return xr.decode_cf(xr.Dataset({"values": (dims, raw, packing)}))["values"].values
 
@@ -69,11 +86,8 @@ class NetcdfFile:
 
     def check_complete(self, names: set[str]) -> None:
         """The netCDF library reads the lost end of a classic-format file as zeros."""
-        with open(self._path, "rb") as raw:
-            if raw.read(3) != b"CDF":
-                return
-        with HDF5_LOCK, netCDF4.Dataset(self._path) as file:
-            needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
+        with open(self._path, "rb") as file:
+            needed = classic_size(file)
         if self._opened_as[0] < needed:
             raise OSError(f"it is cut short, at {self._opened_as[0]} of {needed} bytes")
 
@@ -82,45 +96,42 @@ class NetcdfFile:
 
     def read_stored(self, variable: str, index: Index) -> Array:
         """The numbers as they are in the file."""
-        if self._state() != self._opened_as:
-            raise OSError("it has changed since it was opened")
-        with open(self._path, "rb", buffering=0) as file:
-            if (chunks := self._index(variable, file)) is not None:
-                return chunks.read(index, partial(_extents, file))
-        return self._by_library(variable, index)
+        if (chunks := self.index(variable)) is None:
+            return self._by_library(variable, index)
+        try:
+            return chunks.read(index, partial(read_extents, self._path))
+        except OSError:
+            with suppress(OSError, RuntimeError):  # the library may know better
+                return self._by_library(variable, index)
+            raise
+
+    def shuffled(self, variable: str, index: Index) -> Iterator[Shuffled] | None:
+        fetch, attrs = partial(read_extents, self._path), self._variables[variable].attrs
+        return shuffled_fields(self.index(variable), attrs, index, fetch)
 
     def _by_library(self, variable: str, index: Index | EllipsisType) -> Array:
         with HDF5_LOCK, netCDF4.Dataset(self._path) as file:
             return _stored(file[variable], index)
 
-    def _index(self, variable: str, file: BinaryIO) -> ChunkIndex | None:
+    def index(self, variable: str) -> ChunkIndex | None:
+        if self._state() != self._opened_as:
+            raise OSError("it has changed since it was opened")
         if variable not in self._indexes:
             chunks = None
-            if file.read(4) == HDF5_MARK:
-                # Given a file object, HDF5 takes no lock on the file and shares no state by path.
-                with HDF5_LOCK, h5py.File(file, "r") as hdf5:
-                    dataset = hdf5.get(variable)
-                    # netCDF pads a variable that is shorter than its unlimited dimension.
-                    if getattr(dataset, "shape", None) == self._variables[variable].shape:
-                        chunks = ChunkIndex.of(dataset)
+            with open(self._path, "rb", buffering=0) as file:
+                if file.read(4) == HDF5_MARK:
+                    # Given a file object, HDF5 takes no lock on it and shares no state by path.
+                    with HDF5_LOCK, h5py.File(file, "r") as hdf5:
+                        dataset = hdf5.get(variable)
+                        # netCDF pads a variable that is shorter than its unlimited dimension.
+                        if getattr(dataset, "shape", None) == self._variables[variable].shape:
+                            chunks = ChunkIndex.of(dataset)
             self._indexes[variable] = chunks
         return self._indexes[variable]
 
     def identity(self, variable: str, index: Index) -> object:
         # Copying can keep the time of modification, but not that of change.
         return self._path, self._opened_as, os.stat(self._path).st_ctime_ns
-
-
-def _extents(file: BinaryIO, extents: Sequence[Extent]) -> Iterator[memoryview]:
-    """Neighbours are read together, but few enough to be in the CPU's cache when inflated."""
-    start, held = 0, memoryview(b"")
-    for place, (offset, size) in enumerate(extents):
-        if not start <= offset <= start + len(held) - size:
-            ends = [sum(other) for other in extents[place : place + 16]]
-            end = max([offset + size, *(end for end in ends if end <= offset + BATCH_BYTES)])
-            file.seek(start := offset)
-            held = memoryview(file.read(end - offset))
-        yield held[offset - start :][:size]
 
 
 def _described(file: netCDF4.Dataset) -> dict[str, Described]:

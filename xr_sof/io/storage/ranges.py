@@ -1,37 +1,48 @@
-"""Byte ranges of one remote file: merged, fetched side by side, and checked."""
+"""The bytes of one remote file: by ranges while those go well, and else from one download."""
 
 from __future__ import annotations
 
 import asyncio
 import bisect
+import hashlib
 import itertools
-import re
-from collections.abc import Mapping, Sequence
-from functools import partial
+import tempfile
+import threading
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
-from aiohttp import ClientResponse, ClientResponseError
-from fsspec import AbstractFileSystem
 from fsspec.asyn import get_loop, sync
 
-from xr_sof.io.storage.chunks import Extent
-from xr_sof.io.storage.remote import StorageOptions, filesystem_for, wait_for, with_retries
+from xr_sof.credentials import unsigned
+from xr_sof.errors import PassingError
+from xr_sof.files import atomic
+from xr_sof.io.storage.chunks import Bytes, Extent, read_extents
+from xr_sof.io.storage.remote import StorageOptions, is_web
+from xr_sof.io.storage.retries import RefusalError, is_web_page, wait_for, with_retries
+from xr_sof.io.storage.transport import Version, transport
 
+FIRST_BYTES = 2**16
 SPARE_SHARE = 0.15  # of the bytes wanted, which may be spent on bridging the gaps between them
 SPARE_BYTES = 2**14
 LONGEST_REQUEST = 2**23
 REQUESTS_AT_ONCE = 24
-_VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
+FREE_REQUESTS = 256  # beyond these, a file is downloaded once that is the quicker way
+REQUEST_BYTES = 2**18  # about as many arrive in the time that one more request takes
+_downloading: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
 
-class Version(NamedTuple):
-    size: int
-    stamp: str
+class ChangedError(PassingError):
+    def __init__(self, message: str = "it has changed since it was opened") -> None:
+        super().__init__(message)
 
 
-class RangesIgnoredError(ValueError):
-    """The server sends the whole file, or other bytes than were asked for."""
+@cache
+def _downloads() -> tempfile.TemporaryDirectory:
+    """It is removed when the process ends."""
+    return tempfile.TemporaryDirectory(prefix="xr-sof-")
 
 
 def merged(extents: Sequence[Extent]) -> list[Extent]:
@@ -55,57 +66,127 @@ def merged(extents: Sequence[Extent]) -> list[Extent]:
 
 
 class RemoteFile:
-    def __init__(self, url: str, storage_options: StorageOptions) -> None:
-        self.url, self._options = url, storage_options
-        self._is_http = url.startswith(("http://", "https://"))
-        self.opened_as: Version | None = None
-        self._connect()
+    """Every read finds the file as it was at `open`, in whichever process, or fails."""
 
-    def _connect(self) -> None:
-        """In the caller's thread: making a file system may itself wait for the event loop."""
-        self._filesystem: tuple[AbstractFileSystem, str] = filesystem_for(self.url, self._options)
+    def __init__(self, url: str, storage_options: StorageOptions) -> None:
+        self._url, self._options = url, storage_options
+        self._transport = transport(url, storage_options)
+        self._version = Version(-1, {})
+        self._content = 0, ""  # how many of its first bytes were seen, and their checksum
+        self._copy = uuid.uuid4().hex  # the name of its download
+        self._has_ranges, self._n_requests = True, 0
+        self.is_size_stated = True
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_filesystem"}
+        return {name: value for name, value in vars(self).items() if name != "_transport"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self._connect()
+        vars(self).update(state, _n_requests=0)
+        self._transport = transport(self._url, self._options)
 
-    def version(self) -> Version:
-        return wait_for(self._version)
+    @property
+    def size(self) -> int:
+        return self._version.size
 
-    def start(self, size: int) -> bytes:
-        """The first bytes. All later reads must find the file as it is now."""
-        if not self._is_http:
-            self.opened_as = self.version()
-            size = min(size, self.opened_as.size)
-        return wait_for(partial(self._range, 0, size)) if size else b""
+    @property
+    def identity(self) -> object:
+        """Where the server tells no version, the bytes that were seen stand in."""
+        size, stamp = self._version.key
+        return unsigned(self._url), (size, stamp or self._content[1])
 
-    def read(self, extents: Sequence[Extent]) -> list[memoryview]:
-        assert self.opened_as is not None
-        if beyond := [offset for offset, size in extents if offset + size > self.opened_as.size]:
+    def look_up(self) -> tuple[int, str]:
+        """Its version now, without reading it."""
+        return wait_for(self._url, self._transport.version).key
+
+    def open(self) -> bytes:
+        """Returns the first bytes."""
+        try:
+            first = self._first_by_range()
+        except PassingError:
+            return self.open_whole()
+        self._content = len(first), hashlib.sha256(first).hexdigest()
+        if self._version.stamps:  # so whoever opens this version again shares the download
+            self._copy = hashlib.sha256(repr(self.identity).encode()).hexdigest()
+        return _unless_a_page(first)
+
+    def _first_by_range(self) -> bytes:
+        size = FIRST_BYTES
+        if not is_web(self._url):
+            self._version = wait_for(self._url, self._transport.version)
+            size = min(size, self.size)
+        if not size:
+            return b""
+        first, version = wait_for(self._url, partial(self._transport.part, 0, size))
+        self._version = version or self._version
+        return first
+
+    def open_whole(self) -> bytes:
+        """As `open`, but of the file as one download finds it."""
+        self._has_ranges, self._version, self._content = False, Version(-1, {}), (0, "")
+        self._copy = uuid.uuid4().hex
+        with self.downloaded().open("rb") as file:
+            return file.read(FIRST_BYTES)
+
+    def read(self, extents: Sequence[Extent]) -> Iterable[Bytes]:
+        if beyond := [offset for offset, size in extents if offset + size > self.size]:
             raise OSError(f"it is cut short, before the end of the data at byte {beyond[0]}")
-        requests = merged(extents)
-        replies = sync(get_loop(), self._ranges, requests) if requests else []
-        starts, parts = [offset for offset, _ in requests], []
-        for offset, size in extents:
-            place = bisect.bisect(starts, offset) - 1
-            parts.append(memoryview(replies[place])[offset - starts[place] :][:size])
-        return parts
+        requests = [] if self.is_downloaded else merged(extents)
+        self._n_requests += len(requests)
+        is_worth_it = self._n_requests <= max(FREE_REQUESTS, self.size / REQUEST_BYTES)
+        if requests and self._has_ranges and is_worth_it:
+            try:
+                return _cut(extents, requests, sync(get_loop(), self._parts, requests))
+            except PassingError:
+                self._has_ranges = False
+        return read_extents(self.downloaded(), extents) if extents else []
 
-    def download(self, target: Path) -> None:
-        filesystem, path = self._filesystem
-        wait_for(lambda: filesystem._get_file(path, str(target)))
-        if self.opened_as is not None and target.stat().st_size != self.opened_as.size:
-            raise OSError("it has changed since it was opened")
+    @property
+    def is_downloaded(self) -> bool:
+        return Path(_downloads().name, self._copy).exists()
 
-    async def _ranges(self, requests: list[Extent]) -> list[bytes]:
+    def downloaded(self) -> Path:
+        path = Path(_downloads().name, self._copy)
+        with _downloading[self._copy]:
+            if not path.exists():
+                with atomic(path) as scratch:
+                    self._check(wait_for(self._url, partial(self._download, scratch)), scratch)
+        return path
+
+    async def _download(self, target: Path) -> Version:
+        version = await self._transport.download(target)
+        if (size := target.stat().st_size) != version.size != -1:
+            raise ConnectionError(f"{size} of {version.size} bytes arrived")
+        if size < self.size and version.size == -1:
+            raise ConnectionError(f"{size} of {self.size} bytes arrived")
+        return version
+
+    def _check(self, version: Version, path: Path) -> None:
+        size, (n_seen, checksum) = path.stat().st_size, self._content
+        with path.open("rb") as file:
+            first = _unless_a_page(file.read(FIRST_BYTES))
+            file.seek(0)
+            if checksum and n_seen < size:
+                is_same = not version._replace(size=size).differs(self._version)
+                is_same &= hashlib.sha256(first).hexdigest() == checksum
+            else:  # all its bytes say more than any header
+                found = hashlib.file_digest(file, "sha256").hexdigest()
+                is_same = checksum in ("", found)
+        if not is_same:
+            raise ChangedError
+        if not checksum:
+            self._version, self._content = version._replace(size=size), (size, found)
+            self.is_size_stated = version.size != -1
+
+    async def _parts(self, requests: list[Extent]) -> list[bytes]:
         room = asyncio.Semaphore(REQUESTS_AT_ONCE)
 
         async def one(extent: Extent) -> bytes:
             async with room:
-                return await with_retries(partial(self._range, *extent))
+                request = partial(self._transport.part, *extent)
+                data, version = await with_retries(self._url, request, insist=len(requests) == 1)
+            if version is not None and version.differs(self._version):
+                raise ChangedError
+            return data
 
         tasks = [asyncio.ensure_future(one(extent)) for extent in requests]
         try:
@@ -113,74 +194,22 @@ class RemoteFile:
         finally:
             for task in tasks:
                 task.cancel()
-        if not self._is_http:  # over HTTP, each reply has said which version it is of
-            self._require(await with_retries(self._version))
+        if is_web(self._url):  # each reply has told its version
+            return replies
+        if (await with_retries(self._url, self._transport.version)).differs(self._version):
+            raise ChangedError
         return replies
 
-    def _require(self, version: Version) -> None:
-        self.opened_as = self.opened_as or version
-        if version != self.opened_as:
-            raise ValueError("it has changed since it was opened")
 
-    async def _range(self, offset: int, size: int) -> bytes:
-        if self._is_http:
-            return await self._http_range(offset, size)
-        filesystem, path = self._filesystem
-        data = await filesystem._cat_file(path, start=offset, end=offset + size)
-        if len(data) > size:
-            raise RangesIgnoredError("the server ignores byte ranges")
-        if len(data) < size:
-            self._require(await self._version())
-            raise ConnectionError(f"{len(data)} of {size} bytes arrived")
-        return data
-
-    async def _http_range(self, offset: int, size: int) -> bytes:
-        """fsspec would not tell a whole file from the part that was asked for."""
-        async with await self._http(
-            "GET", {"Range": f"bytes={offset}-{offset + size - 1}"}
-        ) as reply:
-            said = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+)", reply.headers.get("Content-Range", ""))
-            if reply.status != 206 or not said or int(said[1]) != offset:
-                raise RangesIgnoredError("the server ignores byte ranges")
-            self._require(Version(int(said[3]), _stamp(reply.headers)))
-            size = min(size, int(said[3]) - offset)
-            if int(said[2]) + 1 - offset != size:
-                raise RangesIgnoredError("the server sends other byte ranges than were asked for")
-            data = await reply.read()
-        if len(data) != size:
-            raise ConnectionError(f"{len(data)} of {size} bytes arrived")
-        return data
-
-    async def _http(self, method: str, headers: dict[str, str]) -> ClientResponse:
-        filesystem, url = self._filesystem
-        options = {"allow_redirects": True, **filesystem.kwargs}
-        options["headers"] = {
-            **options.get("headers", {}),
-            "Accept-Encoding": "identity",
-            **headers,
-        }
-        session = await filesystem.set_session()
-        reply = await session.request(method, filesystem.encode_url(url), **options)
-        reply.raise_for_status()
-        return reply
-
-    async def _version(self) -> Version:
-        filesystem, path = self._filesystem
-        if self._is_http:
-            try:
-                reply = await self._http("HEAD", {})
-            except ClientResponseError as error:
-                if error.status not in (403, 405, 501):  # a signed address may allow only GET
-                    raise
-                reply = await self._http("GET", {})
-            async with reply:
-                return Version(int(reply.headers.get("Content-Length", -1)), _stamp(reply.headers))
-        filesystem.invalidate_cache(path)
-        info = await filesystem._info(path)
-        if info.get("type") == "directory":
-            raise FileNotFoundError(f"{self.url} is a folder")
-        return Version(int(info["size"]), _stamp(info))
+def _cut(extents: Sequence[Extent], requests: list[Extent], replies: list[bytes]) -> list[Bytes]:
+    starts, parts = [offset for offset, _ in requests], list[Bytes]()
+    for offset, size in extents:
+        place = bisect.bisect(starts, offset) - 1
+        parts.append(memoryview(replies[place])[offset - starts[place] :][:size])
+    return parts
 
 
-def _stamp(fields: Mapping[str, object]) -> str:
-    return " ".join(str(fields[name]) for name in _VERSION_FIELDS if name in fields)
+def _unless_a_page(first: bytes) -> bytes:
+    if is_web_page(first):
+        raise RefusalError("the server sent a web page, perhaps one to log in on")
+    return first

@@ -5,30 +5,42 @@ The libraries' own retries are switched off, so that one budget holds on every p
 
 from __future__ import annotations
 
-import asyncio
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+import inspect
+from typing import Any
 
 import fsspec
-from fsspec.asyn import get_loop, sync
 
-from xr_sof.errors import PassingError, require_extra
+from xr_sof.errors import require_extra
+from xr_sof.io.storage.retries import RefusalError, is_web_page, wait_for
 
-T = TypeVar("T")
 StorageOptions = dict[str, Any] | None  # whatever fsspec takes
-RETRY_DELAYS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 SILENCE = 30.0  # seconds without a byte, after which a connection is given up
 LONGEST_WAIT = 1800.0  # seconds for one request, however it trickles
-_LASTING = (FileNotFoundError, NotADirectoryError, PermissionError, TypeError, ValueError)
 _CLOUD_MODULES = {"gs": "gcsfs", "gcs": "gcsfs", "s3": "s3fs"}
 _S3_CREDENTIALS = {"anon", "key", "profile", "session", "username"}
+_WEB_CREDENTIALS = {"headers", "auth", "cookies", "params"}
+# One catalog may name both web servers and buckets, so each gets only the options that it knows.
+_OF_THE_WEB = {*_WEB_CREDENTIALS, "ssl", "proxy", "proxy_auth", "proxy_headers", "allow_redirects"}
+_OF_BUCKETS = {
+    *(*_S3_CREDENTIALS, "secret", "password", "token", "endpoint_url", "use_ssl", "project"),
+    *("requester_pays", "version_aware", "config_kwargs", "s3_additional_kwargs", "cache_regions"),
+    *("default_block_size", "default_fill_cache", "default_cache_type", "max_concurrency"),
+    *("access", "consistency", "cache_timeout", "requests_timeout", "session_kwargs"),
+}
+_OF_REFERENCES = {"remote_protocol", "remote_options", "target_protocol", "target_options"}
+
+
+def is_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
 
 
 def options_for(url: str, storage_options: StorageOptions) -> dict[str, Any]:
     protocol, remote, _ = url.partition("://")
     if not remote:
         return {}
-    options = dict(storage_options or {})
+    foreign = _OF_BUCKETS if is_web(url) else _OF_THE_WEB if protocol in _CLOUD_MODULES else set()
+    given = (storage_options or {}).items()
+    options = {name: value for name, value in given if name not in foreign | _OF_REFERENCES}
     if protocol in _CLOUD_MODULES:
         require_extra(_CLOUD_MODULES[protocol], "cloud", f"Reading {url}")
     if protocol in ("gs", "gcs"):
@@ -44,8 +56,8 @@ def options_for(url: str, storage_options: StorageOptions) -> dict[str, Any]:
 def filesystem_for(
     url: str, storage_options: StorageOptions, asynchronous: bool = False
 ) -> tuple[fsspec.AbstractFileSystem, str]:
-    """The file system, and the path within it."""
-    from aiohttp import ClientTimeout
+    """The file system, and the path within it. Proxies are those of the environment."""
+    from aiohttp import ClientSession, ClientTimeout
 
     protocol, options = url.partition("://")[0], options_for(url, storage_options)
     kind: type[fsspec.AbstractFileSystem]
@@ -55,6 +67,7 @@ def filesystem_for(
 
         kind = PlainGCSFileSystem
         options.setdefault("requests_timeout", patience)
+        options["session_kwargs"] = {"trust_env": True} | options.get("session_kwargs", {})
     elif protocol == "s3":
         from xr_sof.io.storage.s3 import PlainS3FileSystem
 
@@ -65,9 +78,15 @@ def filesystem_for(
             "retries": {"total_max_attempts": 1},
         }
         options["config_kwargs"] = own | options.get("config_kwargs", {})
-    elif protocol in ("http", "https"):
-        kind = fsspec.get_filesystem_class(protocol)
-        options["client_kwargs"] = {"timeout": patience} | options.get("client_kwargs", {})
+    elif is_web(url):
+        kind, known = (
+            fsspec.get_filesystem_class(protocol),
+            inspect.signature(ClientSession).parameters,
+        )
+        given = {
+            key: value for key, value in options.get("client_kwargs", {}).items() if key in known
+        }
+        options["client_kwargs"] = {"timeout": patience, "trust_env": True} | given
     else:
         filesystem, path = fsspec.url_to_fs(url, **options)
         if filesystem.async_impl:
@@ -78,36 +97,28 @@ def filesystem_for(
     return kind(**options | {"asynchronous": asynchronous}), kind._strip_protocol(url)
 
 
-def is_transient(error: BaseException) -> bool:
-    status = getattr(error, "status", None) or getattr(error, "code", None)
-    if isinstance(status, int) and 400 <= status < 500:
-        return status in (408, 429)
-    is_forbidden = str(error).startswith("Forbidden")  # gcsfs gives 403 no code
-    return not (isinstance(error, _LASTING) or is_forbidden)
-
-
-async def with_retries(request: Callable[[], Awaitable[T]]) -> T:
-    delays = list(RETRY_DELAYS)
-    while True:
-        try:
-            return await request()
-        except Exception as error:
-            if not is_transient(error):
-                raise
-            if not delays:
-                raise PassingError(str(error) or type(error).__name__) from error
-            await asyncio.sleep(delays.pop(0))
-
-
-def wait_for(request: Callable[[], Awaitable[T]]) -> T:
-    """Make a request on fsspec's event loop, with retries."""
-    return sync(get_loop(), with_retries, request)
-
-
 def read_bytes(url: str, storage_options: StorageOptions) -> bytes:
+    """A catalog may lie on another server than its assets, so it gets a login only if needed."""
     if "://" not in url:
         with open(url, "rb") as file:
             return file.read()
-    # Options meant for a bucket would only confuse the web server that holds its catalog.
-    filesystem, path = filesystem_for(url, None if url.startswith("http") else storage_options)
-    return wait_for(lambda: filesystem._cat_file(path))
+    options = storage_options or {}
+    anonymous = {key: options[key] for key in options.keys() - _WEB_CREDENTIALS}
+    anonymous["client_kwargs"] = {
+        key: value
+        for key, value in options.get("client_kwargs", {}).items()
+        if key not in _WEB_CREDENTIALS
+    }
+    has_login = _WEB_CREDENTIALS & {*options, *options.get("client_kwargs", {})}
+    if is_web(url) and has_login:
+        try:
+            if not is_web_page(data := _fetched(url, anonymous)):
+                return data
+        except (RefusalError, FileNotFoundError):
+            pass
+    return _fetched(url, options)
+
+
+def _fetched(url: str, storage_options: StorageOptions) -> bytes:
+    filesystem, path = filesystem_for(url, storage_options)
+    return wait_for(url, lambda: filesystem._cat_file(path))

@@ -22,7 +22,7 @@ from xr_sof.io.storage.ranges import RemoteFile
 
 T = TypeVar("T")
 PAGE = 2**12
-FIRST_PAGES = 16
+PAGES_AHEAD = 8  # of the header, whose parts lie close together
 _NO_VARIABLE = b"This is a netCDF dimension but not"
 _HIDDEN = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
 PROBE_EVERY = 24  # chunks; a node of HDF5's index holds at least 32
@@ -30,8 +30,7 @@ PROBE_EVERY = 24  # chunks; a node of HDF5's index holds at least 32
 
 class Pages(io.RawIOBase):
     def __init__(self, remote: RemoteFile, first: bytes) -> None:
-        assert remote.opened_as is not None
-        self._remote, self._size, self._place = remote, remote.opened_as.size, 0
+        self._remote, self._size, self._place = remote, remote.size, 0
         self._pages = {
             start // PAGE: first[start : start + PAGE] for start in range(0, len(first), PAGE)
         }
@@ -77,7 +76,7 @@ class Pages(io.RawIOBase):
 
     def describe(self) -> tuple[dict[str, Described], dict[str, object]] | None:
         """The variables and the global attributes; None if only the netCDF library can tell."""
-        return self.parse(_describe, FIRST_PAGES // 2)
+        return self.parse(_describe, PAGES_AHEAD)
 
     def index(self, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
         def task(file: h5py.File) -> ChunkIndex | None:
@@ -105,8 +104,10 @@ def _probe(dataset: h5py.Dataset) -> None:
     grid = -(-np.array(dataset.shape) // dataset.chunks)
     for number in range(0, grid.prod(), PROBE_EVERY):
         corner = np.array(np.unravel_index(number, grid)) * dataset.chunks
-        with suppress(OSError, RuntimeError):
-            dataset.id.get_chunk_info_by_coord(tuple(corner.tolist()))
+        # This looks the chunk up, and then finds no room for it. Asking for its place would walk
+        # the whole index.
+        with suppress(OSError, RuntimeError, ValueError):
+            dataset.id.read_direct_chunk(tuple(corner.tolist()), out=bytearray(0))
 
 
 def _describe(file: h5py.File) -> tuple[dict[str, Described], dict[str, object]] | None:

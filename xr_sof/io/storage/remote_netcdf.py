@@ -1,33 +1,20 @@
-"""Reading one netCDF file on a server: by byte ranges where it can be, and else as a download."""
+"""Reading one netCDF file on a server, with the netCDF library on a download where in doubt."""
 
 from __future__ import annotations
 
-import hashlib
-import tempfile
-import threading
-from collections import defaultdict
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from xr_sof.arrays import Array, Index
-from xr_sof.files import atomic
-from xr_sof.io.storage.chunks import ChunkIndex
+from xr_sof.errors import PassingError, SofError
+from xr_sof.io.storage.chunks import ChunkIndex, Shuffled
 from xr_sof.io.storage.described import Described, lazy_dataset
-from xr_sof.io.storage.netcdf import HDF5_MARK, NETCDF_MARKS, NetcdfFile, unpacked
-from xr_sof.io.storage.ranges import RangesIgnoredError, RemoteFile
+from xr_sof.io.storage.netcdf import HDF5_MARK, NETCDF_MARKS, NetcdfFile, shuffled_fields, unpacked
+from xr_sof.io.storage.ranges import ChangedError, RemoteFile
 from xr_sof.io.storage.remote import StorageOptions
-from xr_sof.io.storage.remote_header import FIRST_PAGES, PAGE, Pages
-
-_downloading: dict[str, threading.Lock] = defaultdict(threading.Lock)
-
-
-@cache
-def _downloads() -> tempfile.TemporaryDirectory:
-    """It is removed when the process ends."""
-    return tempfile.TemporaryDirectory(prefix="xr-sof-")
+from xr_sof.io.storage.remote_header import Pages
 
 
 class RemoteNetcdf:
@@ -36,19 +23,22 @@ class RemoteNetcdf:
         self._variables: dict[str, Described] = {}
         self._indexes: dict[str, ChunkIndex | None] = {}
         self._pages: Pages | None = None
+        self._local: NetcdfFile | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_local": None}  # a download lasts only as long as its process
 
     def open(self) -> xr.Dataset:
-        try:
-            first = self._remote.start(FIRST_PAGES * PAGE)
-        except RangesIgnoredError:
-            self._remote.opened_as = None
-            return self._open_download()
+        first, described = self._remote.open(), None
         if first[:4] not in NETCDF_MARKS:
             raise OSError(f"it is not netCDF, but starts with {first[:20]!r}")
-        if first[:4] != HDF5_MARK:
-            return self._open_download()
-        pages = Pages(self._remote, first)
-        if (described := pages.describe()) is None:
+        if first[:4] == HDF5_MARK and not self._remote.is_downloaded:
+            pages = Pages(self._remote, first)
+            try:
+                described = pages.describe()
+            except ChangedError:
+                self._remote.open_whole()
+        if described is None:
             return self._open_download()
         self._pages, (self._variables, attrs) = pages, described
 
@@ -70,7 +60,9 @@ class RemoteNetcdf:
                 self._index(name)
 
     def _index(self, name: str) -> ChunkIndex | None:
-        if name not in self._indexes and self._pages is not None:
+        if name not in self._indexes and self._remote.is_downloaded:
+            self._indexes[name] = self._download().index(name)
+        elif name not in self._indexes and self._pages is not None:
             self._indexes[name] = self._pages.index(name, self._variables[name].shape)
         return self._indexes.get(name)
 
@@ -79,7 +71,12 @@ class RemoteNetcdf:
         if self._pages is not None and (described.dtype.kind not in "iuf" or not described.shape):
             return np.asarray(self._pages.values(name)[index])
         if (chunks := self._index(name)) is not None:
-            return chunks.read(index, self._remote.read)
+            try:
+                return chunks.read(index, self._remote.read)
+            except (SofError, FileNotFoundError):
+                raise
+            except OSError:
+                pass  # the library, on the whole file, says whether it is really damaged
         return self._download().read_stored(name, index)
 
     def read(self, variable: str, index: Index) -> Array:
@@ -87,22 +84,30 @@ class RemoteNetcdf:
             return self._download().read(variable, index)
         return unpacked(self._stored(variable, index), self._variables[variable].attrs)
 
+    def shuffled(self, variable: str, index: Index) -> Iterator[Shuffled] | None:
+        if variable not in self._variables:
+            return self._download().shuffled(variable, index)
+        attrs = self._variables[variable].attrs
+        return shuffled_fields(self._index(variable), attrs, index, self._remote.read)
+
     def identity(self, variable: str, index: Index) -> object:
-        return self._remote.url, tuple(self._remote.opened_as or ())
+        return self._remote.identity
 
     def _open_download(self) -> xr.Dataset:
-        self._remote.opened_as = self._remote.opened_as or self._remote.version()
-        local = self._download()
-        local.check_complete(set())
+        try:
+            local = self._download()
+            local.check_complete(set())
+        except OSError as error:
+            if self._remote.is_size_stated or isinstance(error, SofError):
+                raise
+            raise PassingError(
+                f"the server told no size, and what arrived fails: {error}"
+            ) from None
         return local.open()
 
     def _download(self) -> NetcdfFile:
-        name = hashlib.sha256(repr(self.identity("", ())).encode()).hexdigest()
-        with _downloading[name]:
-            path = Path(_downloads().name, f"{name}.nc")
-            if not path.exists():
-                with atomic(path) as scratch:
-                    self._remote.download(scratch)
-        local = NetcdfFile(str(path))
-        local.open()
-        return local
+        if self._local is None:
+            local = NetcdfFile(str(self._remote.downloaded()))
+            local.open()
+            self._local = local
+        return self._local

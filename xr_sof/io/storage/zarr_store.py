@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from contextlib import suppress
 from typing import Any
 
 import xarray as xr
@@ -11,23 +12,29 @@ import zarr
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from xr_sof.arrays import Array, Index
+from xr_sof.credentials import unsigned
+from xr_sof.errors import PassingError
 from xr_sof.io.storage.ranges import RemoteFile
-from xr_sof.io.storage.remote import StorageOptions, filesystem_for, with_retries
+from xr_sof.io.storage.remote import StorageOptions, filesystem_for
+from xr_sof.io.storage.retries import RefusalError, is_web_page, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 
 
-class _CheckedStore(WrapperStore):
+class CheckedStore(WrapperStore):
     """Zarr fills a missing chunk with the fill value; here it is noted, or an error."""
 
-    def __init__(self, store: Any) -> None:
+    def __init__(self, store: Any, url: str = "") -> None:
         super().__init__(store)
+        self._url = url  # if it is on a server
         self.missing: list[str] = []
         self.required: set[str] = set()
+        self.refusals: list[RefusalError] = []
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        fetch = self._from_server if self._url else self._store.get
         try:
-            value = await with_retries(lambda: self._store.get(key, prototype, byte_range))
+            value = await fetch(key, prototype, byte_range)
         except Exception as error:
             raise OSError(f"{key}: {str(error) or type(error).__name__}") from error
         if value is None and not key.endswith(_METADATA):
@@ -35,9 +42,50 @@ class _CheckedStore(WrapperStore):
             self.check(key)
         return value
 
+    async def _from_server(self, key: str, prototype: Any, byte_range: Any) -> Any:
+        if byte_range is not None:
+            with suppress(PassingError):
+                value = await self._fetched(key, prototype, byte_range)
+                if value is None or len(value) == _length(byte_range):
+                    return value
+        try:
+            value = await self._fetched(key, prototype, None)
+        except RefusalError as error:
+            # Where keys may not be listed, an absent one is refused. Zarr tries several names.
+            if not (key.endswith(_METADATA) and error.status in (403, None)):
+                raise
+            self.refusals.append(error)
+            return None
+        return value if value is None else value[span_of(byte_range, len(value))]
+
+    async def _fetched(self, key: str, prototype: Any, byte_range: Any) -> Any:
+        try:
+            value = await with_retries(
+                self._url, lambda: self._store.get(key, prototype, byte_range)
+            )
+        except FileNotFoundError:
+            return None
+        if value is not None and is_web_page(value[:200].to_bytes()):
+            raise RefusalError("the server sent a web page, perhaps one to log in on")
+        return value
+
     def check(self, key: str) -> None:
         if key.split("/")[0] in self.required:
             raise OSError(f"the chunk {key} is missing")
+
+
+def span_of(byte_range: Any, size: int) -> slice:
+    """Zarr's three kinds of request, or None for all."""
+    if hasattr(byte_range, "suffix"):
+        return slice(max(size - byte_range.suffix, 0), size)
+    start = getattr(byte_range, "start", getattr(byte_range, "offset", 0))
+    return slice(start, min(getattr(byte_range, "end", size), size))
+
+
+def _length(byte_range: Any) -> int | None:
+    if hasattr(byte_range, "end"):
+        return byte_range.end - byte_range.start
+    return getattr(byte_range, "suffix", None)
 
 
 class ZarrStore:
@@ -48,12 +96,22 @@ class ZarrStore:
         self._arrays: dict[str, zarr.Array] = {}
         self._store: Any = None
 
+    def _connect(self) -> CheckedStore:
+        if not self._remote:
+            return CheckedStore(LocalStore(self._path, read_only=True))
+        filesystem, path = filesystem_for(self._path, self._options, asynchronous=True)
+        return CheckedStore(FsspecStore(filesystem, read_only=True, path=path), self._path)
+
     def open(self) -> xr.Dataset:
-        inner: Any = LocalStore(self._path, read_only=True)
-        if self._remote:
-            filesystem, path = filesystem_for(self._path, self._options, asynchronous=True)
-            inner = FsspecStore(filesystem, read_only=True, path=path)
-        self._store = _CheckedStore(inner)
+        self._store = self._connect()
+        try:
+            return self._opened()
+        except Exception:
+            if self._store.refusals:  # so those keys may not be absent after all
+                raise self._store.refusals[0] from None
+            raise
+
+    def _opened(self) -> xr.Dataset:
         settings: dict[str, Any] = {
             "chunks": None,
             "decode_times": False,
@@ -63,6 +121,8 @@ class ZarrStore:
             self._ds = xr.open_zarr(self._store, consolidated=True, **settings)
         except (KeyError, ValueError):
             self._ds = xr.open_zarr(self._store, consolidated=False, **settings)
+            if not self._ds.variables:
+                raise OSError("it has no consolidated metadata, and lists no arrays") from None
         return self._ds
 
     def check_complete(self, names: set[str]) -> None:
@@ -73,6 +133,9 @@ class ZarrStore:
 
     def read(self, variable: str, index: Index) -> Array:
         return self._ds.variables[variable][index].values
+
+    def shuffled(self, variable: str, index: Index) -> None:
+        return None
 
     def identity(self, variable: str, index: Index) -> object:
         """What the store says of each chunk's version, without reading the chunk."""
@@ -86,11 +149,13 @@ class ZarrStore:
             for part, side in zip(index, array.shards or array.chunks, strict=True)
         ]
         keys = [array.metadata.encode_chunk_key(place) for place in itertools.product(*spans)]
-        versions = [self._version(f"{self._path}/{variable}/{key}") for key in keys]
-        return self._path, repr(array.metadata.to_dict()), repr(self._ds.attrs), versions
+        versions = [self._version(f"{variable}/{key}") for key in keys]
+        where = unsigned(self._path) if self._remote else self._path
+        return where, repr(array.metadata.to_dict()), repr(self._ds.attrs), versions
 
-    def _version(self, url: str) -> object:
+    def _version(self, key: str) -> object:
+        url = f"{self._path}/{key}"
         if self._remote:
-            return tuple(RemoteFile(url, self._options).version())
+            return RemoteFile(url, self._options).look_up()
         stat = os.stat(url)
         return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
