@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import dask.array as da
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -60,6 +61,39 @@ def write_archive(
                     ds.to_netcdf(folder / f"tas_Amon_{name}.nc", encoding={"tas": storage})
         xr_sof.write_catalog(folder)
     return folder / "catalog.json"
+
+
+def write_as_models_do(path: Path, values: Array, first_year: int, grid: Grid) -> None:
+    """A month at a time, with one-step chunks, so that the time axis lies between the fields."""
+    with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as file:
+        for name, size in {
+            "time": None,
+            "lat": len(grid.lat),
+            "lon": len(grid.lon),
+            "bnds": 2,
+        }.items():
+            file.createDimension(name, size)
+        time = file.createVariable("time", "f8", "time", chunksizes=(1,))
+        time.setncatts(
+            {"units": "days since 0001-01-01", "calendar": "360_day", "bounds": "time_bnds"}
+        )
+        bounds = file.createVariable("time_bnds", "f8", ("time", "bnds"), chunksizes=(1, 2))
+        for name, units in (("lat", "degrees_north"), ("lon", "degrees_east")):
+            axis = file.createVariable(name, "f8", name)
+            axis.setncatts({"units": units, "bounds": f"{name}_bnds"})
+            axis[:] = getattr(grid, name)
+            file.createVariable(axis.bounds, "f8", (name, "bnds"))[:] = getattr(
+                grid, axis.bounds.replace("bnds", "bounds")
+            )
+        storage = {"zlib": True, "complevel": 1, "fill_value": 1e20}
+        tas = file.createVariable(
+            "tas", "f4", ("time", "lat", "lon"), chunksizes=(1, *values.shape[1:]), **storage
+        )
+        tas.setncatts({"units": "K", "standard_name": "air_temperature", "synthetic": "yes"})
+        for step, field in enumerate(values):
+            start = 360 * (first_year - 1) + 30 * step
+            tas[step], time[step], bounds[step] = field, start + 15, (start, start + 30)
+            file.sync()
 
 
 def _lazy_chunk(years: Array, seed: int, grid: Grid, experiment: str) -> Array:

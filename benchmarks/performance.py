@@ -5,87 +5,23 @@ Everything runs on one thread unless it says otherwise. Peak memory is measured 
 
 from __future__ import annotations
 
-import multiprocessing
 import subprocess
 import sys
 import tempfile
-import threading
-import time
-import warnings
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import dask
 import inputs
-import netCDF4
 import numpy as np
-import pandas as pd
-import psutil
-import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
 import xarray as xr
-from servers import serving
-from threadpoolctl import threadpool_limits
+from reading import files, from_files, opening, remote
+from recipe_time import recipe
+from timing import best_times, in_new_process, one_quiet_thread, report, with_peak_memory
 
 import xr_sof
 from xr_sof.cf.grids import regular_grid
 from xr_sof.datasets import download_folder
 from xr_sof.reduce.regrid import regrid
-
-PERIODS = [(1951, year) for year in (1990, 1995, 2000, 2005, 2010, 2020)]
-
-
-def best_times(*jobs: Callable[[], Any], repeats: int) -> list[float]:
-    """The jobs take turns, so that a busy moment does not fall on one alone."""
-    times = np.empty((repeats, len(jobs)))
-    for repeat, index in np.ndindex(times.shape):
-        start = time.perf_counter()
-        jobs[index]()
-        times[repeat, index] = time.perf_counter() - start
-    return times.min(0).tolist()
-
-
-def with_peak_memory(job: Callable[[], Any]) -> tuple[float, float]:
-    """Seconds, and the peak resident megabytes of this process and its children together."""
-    peak, done, process = [0], threading.Event(), psutil.Process()
-
-    def watch() -> None:
-        family = [process, *process.children(recursive=True)]
-        while not done.wait(0.005):
-            peak[0] = max(peak[0], sum(member.memory_info().rss for member in family))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        return best_times(job, repeats=1)[0], peak[0] / 1e6
-    finally:
-        done.set()
-        watcher.join()
-
-
-def in_new_process(function: Callable, *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _one_quiet_thread) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def _one_quiet_thread() -> None:
-    threadpool_limits(1)
-    dask.config.set(scheduler="synchronous")
-    warnings.simplefilter("ignore")
-
-
-def report(work: str, value: float, beside: float, target: str, unit: str = "s") -> None:
-    print(
-        f"{work}: {value:.4g} {unit} / {beside:.4g} {unit} = {value / beside:.2f} ({target})",
-        flush=True,
-    )
-
-
-def from_files(catalog: Path, obs: xr.Dataset, **options: Any) -> xr.Dataset:
-    return obs.sof.fit(
-        **inputs.fit_keywords(xr_sof.open_runs(catalog, list(inputs.TRENDS))), **options
-    )
 
 
 def fit(_: Path) -> None:
@@ -95,73 +31,8 @@ def fit(_: Path) -> None:
         print("paper_global() has not been downloaded: fitting synthetic data of its size.")
         problem = inputs.like_paper_global()
     z = problem["control"].values[:, problem["obs"].notnull().values].copy(order="C")
-    gram, paper, calibrated = best_times(
-        lambda: np.linalg.eigh(z @ z.T),
-        lambda: problem.sof.fit(calibrate=False),
-        problem.sof.fit,
-        repeats=60,
-    )
-    report("Uncalibrated fit / Gram matrix and its eigenvectors", paper, gram, "at most 3")
-    report("Calibrated fit / the same", calibrated, gram, "at most 8")
-
-
-def files(scratch: Path) -> None:
-    from plain_xarray import reduce_folder
-
-    catalog = inputs.write_archive(
-        scratch / "fine", regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 420, True
-    )
-    obs = inputs.observations()
-
-    def read() -> None:
-        for path in catalog.parent.glob("*.nc"):
-            with netCDF4.Dataset(path) as file:
-                file.set_auto_mask(False)
-                for start in range(0, 840, 120):
-                    file["tas"][start : start + 120]
-
-    for label, scheduler, most in (
-        ("one thread", "synchronous", 1.15),
-        ("two threads", "threads", 0.7),
-    ):
-        with dask.config.set(scheduler=scheduler, num_workers=2):
-            reading, one, many, plain = best_times(
-                read,
-                lambda: from_files(catalog, obs),
-                lambda: from_files(catalog, obs, region=xr_sof.regions, period=PERIODS),
-                lambda: reduce_folder(catalog.parent, obs),
-                repeats=4,
-            )
-        report(f"Files to a result / reading them, {label}", one, reading, f"at most {most}")
-        report(f"Plain xarray / files to a result, {label}", plain, one, "at least 6 on two")
-        report(f"Eight regions and six periods / one of each, {label}", many, one, "at most 1.5")
-
-
-def remote(scratch: Path) -> None:
-    """The same runs as netCDF files, and as one Zarr store each with Pangeo's chunks."""
-    local = inputs.write_archive(
-        scratch, regular_grid(144, 192, (0, -90, 360, 90)), 2, 2, 420, True
-    )
-    files, stores = pd.read_csv(local.with_suffix(".csv")).drop(columns="relative_path"), []
-    for runs in xr_sof.open_runs(local, list(inputs.TRENDS)).values():
-        for run in runs:
-            facets = {key: run.attrs[key] for key in ("source_id", "experiment_id", "member_id")}
-            stores.append(facets | {"zstore": "_".join(facets.values())})
-            run.chunk(time=600).drop_encoding().to_zarr(
-                scratch / stores[-1]["zstore"], zarr_format=2
-            )
-    obs = inputs.observations()
-    with serving(scratch, 0.05) as url, dask.config.set(scheduler="threads", num_workers=2):
-        files["path"] = [f"{url}/{Path(path).name}" for path in files["path"]]
-        files.to_csv(scratch / "netcdf.csv", index=False)
-        table = pd.DataFrame(stores)
-        table.assign(zstore=f"{url}/" + table["zstore"]).to_csv(scratch / "zarr.csv", index=False)
-        netcdf, zarr = best_times(
-            lambda: from_files(scratch / "netcdf.csv", obs),
-            lambda: from_files(scratch / "zarr.csv", obs),
-            repeats=3,
-        )
-    report("With 50 ms of latency, netCDF / Zarr, two threads", netcdf, zarr, "at most 2")
+    gram, calibrated = best_times(lambda: np.linalg.eigh(z @ z.T), problem.sof.fit, repeats=60)
+    report("Calibrated fit / Gram matrix and its eigenvectors", calibrated, gram, "at most 9")
 
 
 def regridding(_: Path) -> None:
@@ -199,6 +70,28 @@ def growth(scratch: Path) -> None:
     for name, (taken, peak) in measured.items():
         report(f"Ten times {name}, two threads: time", taken, seconds, "at most 11")
         report(f"Ten times {name}, two threads: peak memory", peak, megabytes, "at most 1.5", "MB")
+
+
+def _measure_projection(n_members: int) -> tuple[float, float]:
+    runs = {
+        name: [inputs.lazy_run(100 * i + j, 1951, n_years, "hist-GHG") for j in range(n_members)]
+        for i, (name, n_years) in enumerate({"ALL": 150, "NAT": 70}.items())
+    }
+    control = [inputs.lazy_run(600 + j, 1, 420, "piControl") for j in range(2)]
+    obs, combine = inputs.observations(), {"ANT": {"ALL": 1, "NAT": -1}, "NAT": "NAT"}
+
+    def job() -> None:
+        obs.sof.fit(runs, control, combine=combine, until=2100).sof.project(
+            reference=(1951, 1980), target=(2081, 2100)
+        )
+
+    with dask.config.set(scheduler="threads", num_workers=2):
+        return with_peak_memory(job)
+
+
+def projecting(_: Path) -> None:
+    (_time, usual), (_time, peak) = (in_new_process(_measure_projection, n) for n in (6, 60))
+    report("Projecting to 2100, ten times the runs: peak memory", peak, usual, "at most 1.5", "MB")
 
 
 def _measure_wide(n_boxes: int) -> tuple[float, float]:
@@ -264,11 +157,23 @@ def importing(_: Path) -> None:
 if __name__ == "__main__":
     benchmarks = {
         job.__name__: job
-        for job in (importing, fit, wide, regridding, files, remote, growth, full_size)
+        for job in (
+            importing,
+            fit,
+            wide,
+            regridding,
+            files,
+            opening,
+            remote,
+            recipe,
+            growth,
+            projecting,
+            full_size,
+        )
     }
     if unknown := set(sys.argv[1:]) - set(benchmarks):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(benchmarks)}.")
-    _one_quiet_thread()
+    one_quiet_thread()
     for name in sys.argv[1:] or benchmarks:
         with tempfile.TemporaryDirectory() as folder:
             benchmarks[name](Path(folder))

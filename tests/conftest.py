@@ -2,7 +2,9 @@ import ipaddress
 import os
 import socket
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
+from unittest import mock
 
 import matplotlib
 import numpy as np
@@ -26,6 +28,13 @@ def one_blas_thread():
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
 
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_helper_process():
+    """The tests keep every core busy already. tests/recipe/test_helper.py starts its own."""
+    with mock.patch("xr_sof.recipe.helper.helping", lambda wanted: nullcontext()):
         yield
 
 

@@ -18,6 +18,7 @@ GROUND = [
     "files",
     "seals",
     "formats",
+    "progress",
     "execution",
     "kernels",
     "compiled",

@@ -1,31 +1,19 @@
-"""Running loops and dask computations, with progress bars on standard error."""
+"""Running dask computations on the scheduler that the user chose."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 from dask.callbacks import Callback
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
 
 from xr_sof.errors import OptionError, ReadError, require_extra, unknown
+from xr_sof.progress import stage, track
 
-T = TypeVar("T")
 SCHEDULERS = ("threads", "processes", "synchronous", "distributed")
-
-
-def _bar(show: bool) -> Progress:
-    return Progress(console=Console(stderr=True), disable=not show, redirect_stdout=False)
-
-
-def track(items: Iterable[T], total: int, description: str, show: bool) -> Iterator[T]:
-    with _bar(show) as bar:
-        yield from bar.track(items, total=total, description=escape(description))
 
 
 def compute(collection: Any, description: str, show: bool, **options: Any) -> Any:
@@ -40,13 +28,13 @@ def compute(collection: Any, description: str, show: bool, **options: Any) -> An
         for _ in track(as_completed(futures), len(futures), description, show):
             pass
         return dask.compute(collection)[0]
-    with _bar(show) as bar:
-        task = bar.add_task(description)
+    with stage(description, show) as report:
 
-        def start(graph: Any, state: dict[str, Any]) -> None:
-            bar.update(task, total=len(state["ready"]) + len(state["waiting"]))
+        def count(key: Any, value: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+            left = sum(len(state[kind]) for kind in ("waiting", "ready", "running"))
+            report(len(state["finished"]), len(state["finished"]) + left)
 
-        with Callback(start_state=start, posttask=lambda *_: bar.advance(task)):
+        with Callback(posttask=count):
             return dask.compute(collection, **options)[0]
 
 

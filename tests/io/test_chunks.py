@@ -54,9 +54,8 @@ def test_any_type_order_chunking_and_filter(seed, tmp_path, no_library):
 def test_every_real_file(real):
     for path in sorted((real / "data/cmip_files").glob("*.nc")):
         file = NetcdfFile(str(path))
-        xr.testing.assert_identical(
-            file.open(), xr.load_dataset(path, decode_times=False, decode_timedelta=False)
-        )
+        theirs = xr.load_dataset(path, decode_times=False, decode_timedelta=False)
+        xr.testing.assert_identical(file.open(), theirs.drop_indexes(list(theirs.indexes)))
         for name, variable in file.open().variables.items():
             if variable.ndim and variable.dtype.kind in "iuf":
                 index = (slice(None),) * variable.ndim

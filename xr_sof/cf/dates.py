@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 
 import cftime
 import numpy as np
@@ -207,8 +208,7 @@ def _from_days(values: Array, units: str, calendar: str) -> Dates | None:
         return None
     if not np.abs(values).max() < 1e8:
         return None
-    origin = cftime.num2date(0, units, calendar)
-    firsts = np.cumsum([0, *month_lengths(np.arange(12), calendar)])
+    origin, firsts = _origin_and_firsts(units, calendar)
     clock = (origin.hour + origin.minute / 60 + origin.second / 3600) / 24
     elapsed = values.astype(float) + clock + 1e-11  # cftime, too, rounds to a microsecond
     years, day = np.divmod(
@@ -216,6 +216,13 @@ def _from_days(values: Array, units: str, calendar: str) -> Dates | None:
     )
     month = np.searchsorted(firsts, day, side="right") - 1
     return (origin.year + years) * 12 + month, day - firsts[month] + 1
+
+
+@lru_cache(maxsize=256)
+def _origin_and_firsts(units: str, calendar: str) -> tuple[cftime.datetime, Array]:
+    """The date that is counted from, and the day of the year on which each month starts."""
+    firsts = np.cumsum([0, *month_lengths(np.arange(12), calendar)])
+    return cftime.num2date(0, units, calendar), firsts
 
 
 def _from_counts(values: Array, unit: str, year: str, month: str | None, day: str | None) -> Dates:

@@ -45,7 +45,9 @@ def load_coordinate(variable: xr.Variable, dims: tuple[Hashable, ...]) -> Array:
 
     Concatenation often repeats coordinates along time or members; the first copy is taken.
     """
-    variable = variable.isel({dim: 0 for dim in variable.dims if dim not in dims}).transpose(*dims)
+    if variable.dims != dims:
+        first = {dim: 0 for dim in variable.dims if dim not in dims}
+        variable = variable.isel(first).transpose(*dims)
     if variable.chunks is not None:
         variable = variable.compute(scheduler=None if has_cluster() else "synchronous")
     return np.asarray(variable.values)

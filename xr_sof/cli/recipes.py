@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -40,17 +42,24 @@ def run(
     scheduler: str,
 ) -> None:
     """Run RECIPE, a file or a shipped recipe's name, and print the report's path."""
-    from xr_sof.execution import scheduled
-    from xr_sof.recipe.checks import find_recipe, load_recipe
-    from xr_sof.recipe.runner import Runner
-    from xr_sof.recipe.sources import check_sources, with_paths
+    from dask.system import CPU_COUNT
 
-    path = find_recipe(recipe)
-    loaded = with_paths(load_recipe(path), path.parent, catalog, obs, obs_ensemble)
-    check_sources(loaded, path)
-    with scheduled(scheduler, workers):
-        runner = Runner(loaded, path.stem, output, cache, progress=True)
-        tasks = runner.run()
+    from xr_sof.recipe.helper import RARELY, helping
+
+    gc.set_threshold(RARELY)
+    atexit.register(gc.freeze)  # nor need the last collection keep the user waiting
+    with helping(scheduler == "threads" and (workers or CPU_COUNT) > 1) as helper:
+        from xr_sof.execution import scheduled
+        from xr_sof.recipe.checks import find_recipe, load_recipe
+        from xr_sof.recipe.runner import Runner
+        from xr_sof.recipe.sources import check_sources, with_paths
+
+        path = find_recipe(recipe)
+        loaded = with_paths(load_recipe(path), path.parent, catalog, obs, obs_ensemble)
+        check_sources(loaded, path)
+        with scheduled(scheduler, workers):
+            runner = Runner(loaded, path.stem, output, cache, progress=True, helper=helper)
+            tasks = runner.run()
     conclude(tasks, runner.report)
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import io
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -22,12 +22,17 @@ from xr_sof.files import atomic, write_table
 from xr_sof.problem.loading import load
 from xr_sof.problem.making import make_problem
 from xr_sof.problem.outline import outline_of
+from xr_sof.progress import track
+from xr_sof.recipe.helper import Helper
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
-from xr_sof.report.figures import NARROW, WIDE, Planned, figures
+from xr_sof.report.figures import figures
 from xr_sof.report.outcome import Outcome, Picture, leading
 from xr_sof.result.fitting import fit_problem
 from xr_sof.summary.export import described_table
 from xr_sof.validation.testing import validate
+
+T = TypeVar("T")
+MOST_SHARED = 100e6  # bytes of a problem; each job of the helper gets a copy
 
 
 def reduce_groups(
@@ -61,22 +66,28 @@ def analyse(
     *,
     formats: tuple[str, ...],
     progress: bool = False,
+    helper: Helper | None = None,
 ) -> Outcome:
     options = options_by_method(next(iter(settings.fits.values())).options())[0][0]
     outcome = Outcome(load(outline_of(problem), options, progress).ds, _labels(settings))
 
     # Saved first: the reduction is the slow part, and a failed fit must not lose it.
     _save(outcome, outcome.problem, work_dir / "problem.nc", "The reduced problem.")
-    for name in settings.fits:
+    for name in track(settings.fits, len(settings.fits), "Fitting", progress):
         try:
             _fit(outcome, name, settings, work_dir)
         except SofError as error:
             outcome.failures.append(f"The fit {name}: {error}")
     if not outcome.results:
         return outcome
+    share = helper.share if helper and outcome.problem.nbytes <= MOST_SHARED else _in_turn
     if settings.validation is not None:
-        for name in leading(outcome.results):
-            _validate(outcome, name, settings, settings.validation, work_dir, progress)
+        tests = dict(_tests(outcome, settings, settings.validation, progress))
+        for (test, name), made in zip(tests, share(list(tests.values())), strict=True):
+            if made is not None:
+                outcome.validations.setdefault(test, {})[name] = made
+                caption = f"The {test} test of the intervals: {outcome.labels[name]}."
+                _save(outcome, made, work_dir / f"validation_{test}_{name}.nc", caption)
 
     tables = {
         "results.csv": (outcome.results, "Scaling factors of every fit."),
@@ -92,21 +103,21 @@ def analyse(
             )
             write_table(table.reset_index("fit"), work_dir / file)
             outcome.captions[work_dir / file] = caption
-    for planned in figures(outcome):
-        _draw(outcome, planned, plot_dir, formats)
+    plans = list(figures(outcome))
+    drawn = share([partial(planned.render, formats) for planned in plans])
+    for (files, narrow), planned in zip(
+        track(drawn, len(plans), "Drawing", progress), plans, strict=True
+    ):
+        for form, content in files.items():
+            with atomic(path := plot_dir / f"{planned.name}.{form}") as scratch:
+                scratch.write_bytes(content)
+            outcome.captions[path] = planned.caption
+        outcome.pictures.append(Picture(planned.caption, files["png"], narrow, planned.is_check))
     return outcome
 
 
-def _draw(outcome: Outcome, planned: Planned, plot_dir: Path, formats: tuple[str, ...]) -> None:
-    figure, narrow = planned.draw(WIDE), io.BytesIO()
-    for form in formats:
-        with atomic(path := plot_dir / f"{planned.name}.{form}") as scratch:
-            figure.savefig(scratch, format=form, dpi=150)
-        figure.set_layout_engine("none")  # it is laid out, which is half the work
-        outcome.captions[path] = planned.caption
-    planned.draw(NARROW).savefig(narrow, format="png", dpi=170)
-    wide = (plot_dir / f"{planned.name}.png").read_bytes()
-    outcome.pictures.append(Picture(planned.caption, wide, narrow.getvalue(), planned.is_check))
+def _in_turn(jobs: Sequence[Callable[[], T]]) -> Iterator[T]:
+    return (job() for job in jobs)
 
 
 def _fit(outcome: Outcome, name: str, settings: Analysis, work_dir: Path) -> None:
@@ -163,38 +174,37 @@ def _where_possible(
         return made
 
 
-def _validate(
-    outcome: Outcome,
-    name: str,
-    settings: Analysis,
-    asked: Validation,
-    work_dir: Path,
-    progress: bool,
-) -> None:
-    fit, label = settings.fits[name], outcome.labels[name]
-    if fit.by:
-        warn(f"The fit {label} is not validated: the tests are of one fit to all features.")
-        return
-    forcings = outcome.results[name]["forcing"].values.tolist()
-    for test in dict.fromkeys(asked.test):
-        options = fit.options()
-        options.update(period=settings.periods, progress=progress)
-        if test == "noise":
-            options |= asked.given("test")
-        elif test == "projections" and settings.project is not None:
-            options |= settings.project.given()
-        elif settings.attributable is not None:
-            options |= settings.attributable.options(forcings)
-        try:
-            make = partial(validate, outcome.problem.sel(forcing=forcings), test=test)
-            scores = _where_possible(make, options, f"{test} test of the fit {label}")
-        except DataError as error:
-            # An archive that is too small for a test still has its answer, and must say so.
-            warn(f"The {test} test of the fit {label} could not be made. {error}")
+def _tests(
+    outcome: Outcome, settings: Analysis, asked: Validation, progress: bool
+) -> Iterator[tuple[tuple[str, str], Callable[[], xr.Dataset | None]]]:
+    """The names of each test and of its fit, and the job that makes it."""
+    for name in leading(outcome.results):
+        fit, label = settings.fits[name], outcome.labels[name]
+        if fit.by:
+            warn(f"The fit {label} is not validated: the tests are of one fit to all features.")
             continue
-        outcome.validations.setdefault(test, {})[name] = scores
-        caption = f"The {test} test of the intervals: {label}."
-        _save(outcome, scores, work_dir / f"validation_{test}_{name}.nc", caption)
+        forcings = outcome.results[name]["forcing"].values.tolist()
+        for test in dict.fromkeys(asked.test):
+            options = fit.options()
+            options.update(period=settings.periods, progress=progress)
+            if test == "noise":
+                options |= asked.given("test")
+            elif test == "projections" and settings.project is not None:
+                options |= settings.project.given()
+            elif settings.attributable is not None:
+                options |= settings.attributable.options(forcings)
+            problem = outcome.problem.sel(forcing=forcings)
+            yield (test, name), partial(_validated, problem, test, options, label)
+
+
+def _validated(problem: xr.Dataset, test: str, options: dict, label: str) -> xr.Dataset | None:
+    try:
+        make = partial(validate, problem, test=test)
+        return _where_possible(make, options, f"{test} test of the fit {label}")
+    except DataError as error:
+        # An archive that is too small for a test still has its answer, and must say so.
+        warn(f"The {test} test of the fit {label} could not be made. {error}")
+        return None
 
 
 def _save(outcome: Outcome, ds: xr.Dataset, path: Path, caption: str) -> None:

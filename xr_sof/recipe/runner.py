@@ -20,6 +20,7 @@ from xr_sof.recipe import provenance
 from xr_sof.recipe.analysis import analyse, reduce_groups
 from xr_sof.recipe.analysis_checks import Faults, check_sums
 from xr_sof.recipe.checks import shared_settings
+from xr_sof.recipe.helper import Helper
 from xr_sof.recipe.recording import log, recording
 from xr_sof.recipe.schema import Recipe, Script
 from xr_sof.recipe.sources import Archive, open_problem
@@ -30,8 +31,15 @@ from xr_sof.report.software import software
 
 class Runner:
     def __init__(
-        self, recipe: Recipe, name: str, output: Path, cache: Path | None, progress: bool
+        self,
+        recipe: Recipe,
+        name: str,
+        output: Path,
+        cache: Path | None,
+        progress: bool,
+        helper: Helper | None = None,
     ) -> None:
+        self._helper = helper
         self._recipe, self._cache, self._progress = recipe, cache, progress
         self._name = re.sub(r"[^\w.+-]", "_", name).lstrip(".")[:80] or "recipe"
         self._archive = Archive(recipe.sources, progress)
@@ -92,7 +100,13 @@ class Runner:
             self.folder / part / task.diagnostic / task.script for part in ("run", "work", "plots")
         )
         task.outcome = analyse(
-            problem, script, work_dir, plot_dir, formats=("png", "pdf"), progress=self._progress
+            problem,
+            script,
+            work_dir,
+            plot_dir,
+            formats=("png", "pdf"),
+            progress=self._progress,
+            helper=self._helper,
         )
         files = [name for name in ancestors[:1] if Path(name).is_file()]
         provenance.write_provenance(task.outcome, run_dir, ancestors, files)

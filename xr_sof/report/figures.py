@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -34,14 +36,37 @@ class Planned(NamedTuple):
     height: float = 3.6  # of a wide panel
     is_check: bool = False
 
-    def draw(self, width: float) -> Figure:
+    def draw(self, width: float, dpi: int | None = None) -> Figure:
         height = self.height + (1.5 if width == NARROW else 0)  # the legend goes below
-        figure = Figure(figsize=(width, height * len(self.panels)), layout="constrained")
+        figure = Figure((width, height * len(self.panels)), dpi, layout="constrained")
         for panel, (ax,) in zip(
             self.panels, figure.subplots(len(self.panels), squeeze=False), strict=True
         ):
             panel(ax=ax)
         return figure
+
+    def render(self, formats: Sequence[str]) -> tuple[dict[str, bytes], bytes]:
+        """The wide figure in each format, and the narrow one as PNG."""
+        wide = _laid_out(self.draw(WIDE, 150))
+        files = {form: _encoded(wide, form) for form in formats}
+        return files, _encoded(_laid_out(self.draw(NARROW, 170)), "png")
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """While it has a layout engine, even an idle one, a figure is drawn twice for each file."""
+    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)
+    return figure
+
+
+def _encoded(figure: Figure, form: str) -> bytes:
+    file = io.BytesIO()
+    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if form == "png" else {}
+    figure.savefig(file, format=form, dpi="figure", **quick)
+    return file.getvalue()
 
 
 def figures(outcome: Outcome) -> Iterator[Planned]:

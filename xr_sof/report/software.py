@@ -3,10 +3,11 @@
 import platform
 from importlib.metadata import version
 
-_PACKAGES = (
-    "xr-sof numpy scipy xarray dask intake-esm regionmask netCDF4 h5py zarr cftime matplotlib"
-)
+from xr_sof._version import __version__
+
+_PACKAGES = "numpy scipy xarray dask intake-esm regionmask netCDF4 h5py zarr cftime matplotlib"
 
 
 def software() -> dict[str, str]:
-    return {"python": platform.python_version()} | {n: version(n) for n in _PACKAGES.split()}
+    own = {"python": platform.python_version(), "xr-sof": __version__}
+    return own | {n: version(n) for n in _PACKAGES.split()}

@@ -14,8 +14,8 @@ from xr_sof.arrays import Array
 from xr_sof.cf.grids import Grid, grid_coordinates, regular_grid
 from xr_sof.cf.runs import SYNTHETIC_KEY
 from xr_sof.errors import OptionError, known_keywords
-from xr_sof.execution import track
 from xr_sof.io.catalogs.writing import write_catalog
+from xr_sof.progress import track
 from xr_sof.synthetic.climate import Climate
 
 TRUTH = {"ANT": 0.8, "GHG": 0.8, "AER": 0.8, "NAT": 1.2}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import lfilter
 
 from xr_sof.arrays import Array
 from xr_sof.cf.grids import unit_vectors
@@ -30,6 +29,8 @@ class Climate:
 
     def noise(self, rng: np.random.Generator, n_months: int) -> Array:
         """Correlated in space and from month to month, and larger near the poles."""
+        from scipy.signal import lfilter  # takes a second, which only the demo should wait for
+
         memory, spin_up = 0.7, 24
         shocks = rng.standard_normal((n_months + spin_up, N_WAVES), np.float32)
         amplitudes = lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks, axis=0)[spin_up:]

@@ -15,9 +15,9 @@ from xr_sof.core.options import Options
 from xr_sof.core.sample import Sample
 from xr_sof.core.scores import mean_coverage, score
 from xr_sof.errors import DataError
-from xr_sof.execution import track
 from xr_sof.problem.labels import prefix
 from xr_sof.problem.reading import Problem
+from xr_sof.progress import track
 
 TEST_LEVEL = 0.05
 

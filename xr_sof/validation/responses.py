@@ -19,11 +19,11 @@ from xr_sof.core.intervals import quantile
 from xr_sof.core.options import Options
 from xr_sof.core.scores import coverage_error, mean_coverage
 from xr_sof.errors import DataError, listing
-from xr_sof.execution import track
 from xr_sof.problem.case import Case, Fields
 from xr_sof.problem.labels import Labels, prefix
 from xr_sof.problem.reading import Problem
 from xr_sof.problem.run_weights import weighted_sums
+from xr_sof.progress import track
 from xr_sof.result.fitting import result_of
 from xr_sof.result.reading import read_fits
 from xr_sof.result.verdicts import intended_coverage

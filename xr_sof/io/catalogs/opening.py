@@ -15,13 +15,13 @@ import xarray as xr
 from xr_sof.cf.left_out import Fault, grouped_notes, refusal, report_left_out
 from xr_sof.cf.runs import NOTES_KEY, Ensemble
 from xr_sof.errors import DataError, PassingError, ReadError, invalid, listing, warn
-from xr_sof.execution import track
 from xr_sof.files import local_path
 from xr_sof.io.catalogs.selection import EXCLUDED, Candidate, Offer
 from xr_sof.io.catalogs.stacked import unstacked
 from xr_sof.io.catalogs.stitching import stitch
 from xr_sof.io.storage.assets import Header, Selection, open_asset
 from xr_sof.io.storage.remote import StorageOptions
+from xr_sof.progress import track
 
 S = TypeVar("S")
 T = TypeVar("T")

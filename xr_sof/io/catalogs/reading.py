@@ -9,7 +9,7 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import pandas as pd
 import yaml
@@ -39,6 +39,19 @@ Catalog: TypeAlias = "str | os.PathLike | esm_datastore"
 MAX_TITLE_LINES = 1000
 
 
+class _Listed(NamedTuple):
+    table: pd.DataFrame
+    path_column: str
+    format_column: str | None
+    form: str | None  # of every asset
+
+    @classmethod
+    def of(cls, store: esm_datastore) -> _Listed:
+        assets = store.esmcat.assets
+        form = None if assets.format is None else assets.format.value
+        return cls(store.df, assets.column_name, assets.format_column_name, form)
+
+
 def public_catalogs() -> dict[str, dict[str, str]]:
     return yaml.safe_load((shipped("catalogs") / "pangeo.yml").read_text())
 
@@ -57,17 +70,17 @@ def asset_table(
         location = local_path(location)
         location = public_catalogs().get(location, {}).get("url", location)
         name, base = location, folder_of(location)
-        catalog = _open_datastore(location, storage_options, columns)
+        listed = _read_catalog(location, storage_options, columns)
     elif hasattr(catalog, "esmcat"):
         name, base = "The catalog", folder_of(catalog.esmcat.catalog_file or "")
+        listed = _Listed.of(catalog)
     else:
         raise DataError(
             f"The catalog is a {type(catalog).__name__}. Pass an intake-esm catalog, the path of "
             f"its JSON file, or one of {listing(public_catalogs())}."
         )
-    assets = catalog.esmcat.assets
-    table = catalog.df.astype("string").fillna("").reset_index(drop=True)
-    column = path_column(table, assets.column_name, columns, name)
+    table = listed.table.astype("string").fillna("").reset_index(drop=True)
+    column = path_column(table, listed.path_column, columns, name)
     table = with_usual_names(table, columns, name)
     if table.empty:
         raise DataError(f"{name} has no rows. If it comes from a search, check the spelling.")
@@ -80,19 +93,15 @@ def asset_table(
     by_name = is_store.map({True: "zarr", False: "netcdf"}).mask(
         names.str.endswith(".json"), "reference"
     )
-    if assets.format_column_name and assets.format_column_name in table:
-        stated = table[assets.format_column_name].str.lower()
+    if listed.format_column and listed.format_column in table:
+        stated = table[listed.format_column].str.lower()
         table[FORMAT] = stated.where(stated != "", by_name)
     else:
-        table[FORMAT] = by_name if assets.format is None else assets.format.value
+        table[FORMAT] = by_name if listed.form is None else listed.form
     return table
 
 
-def _open_datastore(
-    location: str, storage_options: StorageOptions, columns: Columns
-) -> esm_datastore:
-    from intake_esm import esm_datastore
-
+def _read_catalog(location: str, storage_options: StorageOptions, columns: Columns) -> _Listed:
     if Path(location).is_dir():
         raise ReadError(
             f"{location} is a folder, not a catalog. Write one for it with `xr-sof catalog "
@@ -101,20 +110,17 @@ def _open_datastore(
     try:
         if _name(location).endswith((".csv", ".csv.gz", ".tsv")):
             table = _read_table(location, storage_options, columns)
-            column = path_column(table, None, columns, location)
-            table["format"] = table.get("format", "")
-            spec = catalog_spec(column, None)
-        else:
-            spec = json.loads(decode(read_bytes(location, storage_options), location))
-            file = spec.get("catalog_file") or ""
-            if not _name(file).endswith((".csv", ".csv.gz")):
-                store = esm_datastore(location)  # type: ignore[arg-type]
-                store.df  # noqa: B018 (the table is read on first use)
-                return store
-            # Read here, because intake-esm guesses the columns' types, prefers a table of that
-            # name in the working folder, and cannot pass fsspec's options to its CSV reader.
-            table = _read_table(located(file, folder_of(location)), storage_options, columns)
-        return esm_datastore({"esmcat": spec, "df": table})
+            return _Listed(table, path_column(table, None, columns, location), "format", None)
+        from intake_esm import esm_datastore
+
+        spec = json.loads(decode(read_bytes(location, storage_options), location))
+        file = spec.get("catalog_file") or ""
+        if not _name(file).endswith((".csv", ".csv.gz")):
+            return _Listed.of(esm_datastore(location))  # type: ignore[arg-type]
+        # Read here, because intake-esm guesses the columns' types, prefers a table of that
+        # name in the working folder, and cannot pass fsspec's options to its CSV reader.
+        table = _read_table(located(file, folder_of(location)), storage_options, columns)
+        return _Listed.of(esm_datastore({"esmcat": spec, "df": table}))
     except PassingError as error:
         raise PassingError(
             f"The catalog {location} could not be read: {error}. Check the credentials and "
@@ -160,11 +166,3 @@ def _header_start(text: str, columns: Columns) -> int:
     lines = itertools.islice(re.finditer(r"[^\r\n]+", text), MAX_TITLE_LINES)
     header = max(lines, key=n_names, default=None)
     return header.start() if header else 0
-
-
-def catalog_spec(column: str = "path", form: str | None = "netcdf") -> dict[str, Any]:
-    """The shipped template; without `form`, each row names its own format."""
-    spec = json.loads((shipped("catalogs") / "local-template.json").read_text())
-    spec["assets"] = {"column_name": column}
-    spec["assets"] |= {"format": form} if form else {"format_column_name": "format"}
-    return spec

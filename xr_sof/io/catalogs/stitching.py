@@ -7,7 +7,7 @@ import uuid
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import cftime
@@ -220,7 +220,12 @@ def _stamps(time: TimeAxis) -> xr.Variable:
     if years.min() < 1 and "day" not in calendar and "leap" not in calendar:
         calendar = "proleptic_gregorian"
     dates = [
-        cftime.datetime(year, month + 1, day, calendar=calendar)
+        _date(year, month + 1, day, calendar)
         for year, month in zip(years.tolist(), months.tolist(), strict=True)
     ]
     return xr.Variable("time", np.array(dates, object))
+
+
+@lru_cache(maxsize=2**15)  # most runs of an archive have the same dates
+def _date(year: int, month: int, day: int, calendar: str) -> cftime.datetime:
+    return cftime.datetime(year, month, day, calendar=calendar)

@@ -13,11 +13,10 @@ import pandas as pd
 from xr_sof.cf.dates import find_time
 from xr_sof.cf.metadata import pick_variable
 from xr_sof.errors import DataError, SofError, known_keywords, listing, warn
-from xr_sof.files import atomic
+from xr_sof.files import atomic, shipped
 from xr_sof.io.catalogs.columns import RUN_FACETS
 from xr_sof.io.catalogs.file_names import facets_in_name
 from xr_sof.io.catalogs.locations import RELATIVE
-from xr_sof.io.catalogs.reading import catalog_spec
 from xr_sof.io.catalogs.versions import VERSION_FOLDER
 from xr_sof.io.storage.assets import open_storage, reading
 
@@ -50,7 +49,8 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
     table_path = target.with_suffix(".csv")
     if target.suffix != ".json":
         raise DataError(f"The catalog's name, {target}, must end in .json.")
-    spec = catalog_spec(form=None) | {"id": "xr-sof-written", "catalog_file": table_path.name}
+    spec = json.loads((shipped("catalogs") / "local-template.json").read_text())
+    spec |= {"id": "xr-sof-written", "catalog_file": table_path.name}
     is_ours = target.is_file() and spec["id"].encode() in target.read_bytes()
     if (target.exists() or table_path.exists()) and not is_ours:
         raise DataError(f"{target} or {table_path.name} exists already. Choose another name.")
@@ -67,8 +67,9 @@ def write_catalog(folder: str | os.PathLike, path: str | os.PathLike | None = No
     table = pd.DataFrame(rows, columns=_COLUMNS + _WHERE_STATED, dtype=object).fillna("")
     table = table.drop(columns=[name for name in _WHERE_STATED if (table[name] == "").all()])
     table[RELATIVE] = [_relative(row["path"], target.resolve().parent) for row in rows]
+    spec["assets"] = {"column_name": "path", "format_column_name": "format"}
     if table["format"].nunique() == 1:
-        spec["assets"] = catalog_spec(form=rows[0]["format"])["assets"]
+        spec["assets"] = {"column_name": "path", "format": rows[0]["format"]}
     spec["description"] = f"CMIP runs below {root}"
     with atomic(target) as scratch:
         scratch.write_text(json.dumps(spec, indent=2) + "\n")

@@ -170,7 +170,8 @@ def open_asset(
             time_name, time_dim = find_time(whole, label)
             variable = pick_variable(whole, time_dim, variable, label)
             field = whole.variables[variable]
-            placed = [n for n, c in whole[variable].coords.variables.items() if c.size > 1]
+            coords = whole.coords.variables.items()
+            placed = [n for n, c in coords if c.size > 1 and set(c.dims) <= set(field.dims)]
             placed.append(time_name)
             needed = {variable, *placed, *(bounds_name(whole, name) for name in placed)}
             storage.check_complete({str(name) for name in needed})
@@ -185,7 +186,7 @@ def open_asset(
             space = grid.dims if grid else ()
             extra = [
                 str(d)
-                for d, n in ds[variable].sizes.items()
+                for d, n in ds.variables[variable].sizes.items()
                 if d not in (time_dim, *space) and n > 1
             ]
             if grid and extra:

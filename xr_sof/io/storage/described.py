@@ -32,11 +32,13 @@ def lazy_dataset(
     decoded, rest, named = xr.conventions.decode_cf_variables(
         lazy, attrs, decode_times=False, decode_timedelta=False
     )
-    coords = {name for name, own in decoded.items() if name in named or own.dims == (name,)}
+    coords = {name: own for name, own in decoded.items() if name in named or own.dims == (name,)}
     fields = {name: own for name, own in decoded.items() if name not in coords}
-    return xr.Dataset(
-        fields, xr.Coordinates({name: own for name, own in decoded.items() if name in coords}), rest
-    )
+    for name, axis in coords.items():
+        if axis.dims == (name,):
+            axis.load()
+    # Nothing selects by label, and building the indexes takes a third as long as opening the file.
+    return xr.Dataset(fields, xr.Coordinates(coords, indexes={}), rest)
 
 
 class _Values(BackendArray):
