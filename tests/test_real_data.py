@@ -230,8 +230,9 @@ def test_constrained_changes_and_projections(real, real_historical, published):
         years = {key: case[key] for key in ("reference", "target")}
         if "scenario" in case:
             obs, _, runs = published
+            scenario = runs[f"historical-{case['scenario']}"]
             result = obs.sof.fit(
-                {"ALL": runs[f"historical-{case['scenario']}"]},
+                {"ALL": [run for run in scenario if run.source_id != "CIESM"]},  # as they have it
                 runs["piControl"],
                 period=case["period"],
                 until=2099,
@@ -266,6 +267,10 @@ def test_the_projections_recipe_as_written(real, published, tmp_path):
     obs = real / "data/downloads/HadCRUT.5.0.2.0.analysis.summary_series.global.annual.csv"
     arguments = ["--catalog", xr_sof.write_catalog(tmp_path / "runs"), "--obs", obs]
     assert cli("run", "projections", *arguments, "--output", tmp_path / "out").exit_code == 0
+    assert {path.name for path in tmp_path.glob("out/*/plots/*.*")} == {
+        "projections.png",
+        "projections.pdf",
+    }
     very_likely = {"126": (1.3, 2.4), "245": (2.1, 3.5), "370": (2.8, 4.6), "585": (3.3, 5.7)}
     for name, (low, high) in very_likely.items():  # as the IPCC assessed them
         (work,) = tmp_path.glob(f"out/*/work/ssp{name}/fingerprint")

@@ -141,7 +141,12 @@ def test_a_stored_projection_is_made_again_and_drawn():
     again = load("result_until", 3).sof.project(
         reference=(1951, 1960), target=(2081, 2100), approach=["constrained", "scaling"]
     )
-    assert_holds(again, stored)
+    assert_holds(*(ds.sel(approach="constrained") for ds in (again, stored)))
+    # The stored scaled interval lacks sd_simulated, and says so.
+    scaled, older = again.sel(approach="scaling"), stored.sel(approach="scaling")
+    assert_holds(scaled, older[["change", "course", "sd_scaling", "sd_models"]])
+    widened = np.hypot(older.upper - older.change, 1.6448536 * scaled.sd_simulated)
+    np.testing.assert_allclose(scaled.upper - scaled.change, widened)
     assert "synthetic" in stored.sof.summary() and stored.sof.plot(Figure().subplots()).lines
 
 

@@ -138,8 +138,12 @@ def test_a_scaled_projection_scales_the_models_mean(result):
     later = result.sof.project(**LATER, approach="scaling")
     simulated = np.array([by_loops(difference(**LATER), row)[1].mean() for row in np.eye(2)])
     np.testing.assert_allclose(later.change, result.beta * simulated)
-    assert later.sd_models.sel(forcing="ANT") > 0 and later.sd_simulated.isnull().all()
-    assert "no control block reaches" in " ".join(later.sof.summary().split())
+    assert later.sd_models.sel(forcing="ANT") > 0
+    # The noise is white, at 0.1 K, and the spans are 50 and 20 years long.
+    of_the_mean = np.sqrt(result.error_covariance.values.diagonal())
+    expected = abs(result.beta) * of_the_mean * 0.1 * np.sqrt(1 / 50 + 1 / 20)
+    np.testing.assert_allclose(later.sd_simulated, expected, rtol=0.1)
+    assert "lack" not in later.sof.summary()
     within = result.sof.project(**EARLIER, approach=BOTH)
     assert_alike(within, result.sof.attributable(**EARLIER, area="region", approach=BOTH), NAMES)
 
@@ -212,6 +216,13 @@ def test_families(result):
     plain, apart = constrain(None), constrain({"ALPHA2": "another"})
     assert_alike(constrain({"alpha": ["Alpha-1"], "ALPHA": ["ALPHA2"]}), plain, NAMES)
     assert apart.change.equals(plain.change) and not apart.upper.equals(plain.upper)
+    joined = constrain({"Alpha": [*MODELS[:2], "Beta"]})
+    for named in ({"Beta": "Alpha-1"}, {"alpha2": ["Beta"]}):
+        assert_alike(constrain(named), joined, NAMES)
+    pair = constrain({"one": ["Beta", "Gamma"]})
+    for named in ({"Beta": "Gamma", "Gamma": "Beta"}, {"Beta": "Gamma", "Gamma": "one"}):
+        assert_alike(constrain(named), pair, NAMES)
+    assert not pair.upper.equals(plain.upper)
     constrain({"Beta": "Gamma"})  # eight need no caution
     with pytest.warns(xr_sof.SofWarning, match="only 7 families"):
         constrain({"Beta": "gamma", "Zeta": "Eta"})
@@ -270,6 +281,7 @@ def test_the_figure_draws_what_was_projected(result):
         (lambda r: r.sof.attributable(approach=BOTH, uncertainty="scaling"), "Leave one out"),
         (lambda r: r.sof.project(**LATER, families=["Beta"]), "families="),
         (lambda r: r.sel(forcing="ANT").sof.project(**LATER), "selected away"),
+        (lambda r: r.drop_vars("realization_series").sof.project(**LATER), "parts were dropped"),
         (lambda r: r.drop_dims("source_id").sof.project(**LATER), "Fit its problem again"),
     ],
 )
@@ -283,3 +295,94 @@ def test_results_that_lack_the_years_or_the_models_are_refused(problem):
         xr_sof.make_problem(**world()[0]).sof.fit().sof.project(**LATER)
     with quietly(), pytest.raises(xr_sof.DataError, match="has 1 such model"):
         problem.sof.fit(by_model=True).sof.project(**LATER)
+
+
+def test_overlapping_forcings_are_not_constrained():
+    with quietly():
+        result = xr_sof.make_problem(**world()[0] | {"combine": None}).sof.fit()
+    with pytest.raises(xr_sof.DataError, match="ALL has all forcings"):
+        result.sof.attributable(approach="constrained")
+
+
+def test_families_may_name_a_model_that_was_left_out():
+    given = world()[0]
+    short = given["control"][0].isel(year=slice(50)).assign_attrs(source_id="Kappa")
+    with quietly():
+        result = xr_sof.make_problem(**given | {"control": [*given["control"], short]}).sof.fit()
+    named, plain = (
+        result.sof.attributable(approach="constrained", families=families)
+        for families in ({"Kappa": "Beta"}, None)
+    )
+    assert_alike(named, plain, NAMES)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda tas: tas.where(tas.year <= 2020, tas - 273.15), "jumps by 273 in 2021"),
+        (lambda tas: tas.where(tas.year != 2070, tas - 5), r"jumps by [45]\.\d+ in 207[01]"),
+        (lambda tas: tas.where(tas.year < 2015, tas - 5), r"jumps by [45]\.\d+ in 2015"),
+        (lambda tas: tas.where(tas.year <= 2020, 288 + tas / 86400), "stops varying in 2021"),
+    ],
+)
+def test_a_run_with_a_break_is_not_projected(spoil, message):
+    given = world()[0]
+    *sound, last = given["forcings"]["ALL"][:-1]
+    spoilt = last.assign(tas=spoil(last.tas).assign_attrs(units="K"))
+
+    def reduced(runs, **options):
+        own = given | {"forcings": {"ALL": runs}, "combine": None}
+        return xr_sof.make_problem(**own, **options).compute()
+
+    with pytest.raises(xr_sof.DataError, match=f"Theta ALL r2 .*{message}"):
+        reduced([*sound, spoilt], until=2100)
+    with pytest.warns(xr_sof.SofWarning, match="Left out"):
+        skipped = reduced([*sound, spoilt], until=2100, on_error="skip")
+    assert_alike(
+        *(p.sof.fit().sof.project(**LATER) for p in (skipped, reduced(sound, until=2100))), NAMES
+    )
+    if "2015" in message:
+        with pytest.warns(xr_sof.SofWarning, match=message):
+            assert (reduced([*sound, spoilt]).run_status == 0).all()
+
+
+def test_the_level_and_the_targets_shape_the_models_range_and_the_figure(problem):
+    targets = [(2021, 2060), (2081, 2100), (2041, 2050)]
+    later = problem.sof.fit(level=0.5).sof.project(reference=(1851, 1900), target=targets)
+    theta, last = by_loops(difference(**LATER), np.ones(2))[1], later.isel(target=1)
+    np.testing.assert_allclose(
+        [last.models_lower, last.models_upper], np.quantile(theta, [0.25, 0.75])
+    )
+    assert later.running_mean == 20
+    assert later.course.sel(year=2090) == pytest.approx(last.total.item())
+    whisker = later.sof.plot(Figure().subplots()).containers[0]
+    assert whisker.lines[0].get_ydata() == pytest.approx([last.total.item()])
+
+
+def test_the_share_of_runs_as_far_equals_plain_loops():
+    rng = np.random.default_rng(0)
+    y, x, z, e = (rng.normal(size=(n, 6)) for n in (1, 7, 40, 30))
+    y, x, z, e = (
+        own - own.mean(1, keepdims=True) for own in (y / np.linalg.norm(y) * 3, x, z, e / 2)
+    )
+    sizes = [1, 2, 4, 1, 10, 3, 2]
+    constraint = Constraint(y[0], x, 1 / np.reshape(sizes, (7, 1, 1)), np.arange(7), z, e)
+    s, as_far = 0.7 * z.T @ z / 40 + 0.3 * (z**2).mean() * np.eye(6), []
+    for model, size in enumerate(sizes):
+        others = np.delete(x, model, 0)
+        total, own = np.cov(others.T) + s + np.cov(e.T), y[0] - others.mean(0)
+        observed = own @ np.linalg.solve(total, own) - np.trace(np.linalg.solve(total, np.cov(e.T)))
+        for block in z:
+            single = x[model] - others.mean(0) + np.sqrt(1 - 1 / size) * block
+            unseen = total - 0.7 * np.outer(block, block) / 40
+            as_far.append(single @ np.linalg.solve(unseen, single) >= observed)
+    assert 0.05 < np.mean(as_far) < 0.95
+    assert constraint.share_as_far() == pytest.approx(np.mean(as_far))
+
+
+@pytest.mark.parametrize(("share", "n_cautions"), [(0.04, 1), (0.06, 0)])
+def test_the_caution_comes_below_one_run_in_twenty(result, monkeypatch, share, n_cautions):
+    monkeypatch.setattr(Constraint, "share_as_far", lambda self: share)
+    with quietly():
+        change = result.sof.attributable(approach="constrained")
+    assert change.warnings.count("further from the models") == n_cautions

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenarios import EARLIER, LATER, world
+from scenarios import EARLIER, LATER, run, world
 from worlds import assert_alike, quietly
 
 import xr_sof
@@ -16,9 +16,12 @@ def problem():
     return xr_sof.make_problem(**world()[0], until=2100)
 
 
-def test_a_projections_trial_is_a_users_study_without_that_family(problem):
+def test_a_projections_trial_is_a_users_study_without_that_family():
+    given, rng = world()[0], np.random.default_rng(5)
+    relative = run(rng, 0, np.arange(1, 701), source_id="Alpha-3", member_id="r0")
+    given = given | {"control": [*given["control"], relative]}  # it has no forced run
+    problem = xr_sof.make_problem(**given, until=2100)
     scores = problem.sof.validate(test="projections", **LATER, progress=False).sel(forcing="ANT")
-    given = world()[0]
     (everything, *_), (natural, *_) = given["forcings"].values()  # Alpha-1 has one run of each
 
     def others(runs):
@@ -39,6 +42,9 @@ def test_a_projections_trial_is_a_users_study_without_that_family(problem):
     assert own.model_true_error > 0
     found = own.model_unconstrained_error**2 - own.model_true_error**2
     assert found == pytest.approx(squares.item())
+    # That variance is of two runs' changes, from the other models' members: white noise of 0.1 K.
+    of_truth = (later.change - truth) ** 2 - own.model_true_error**2
+    assert of_truth.item() == pytest.approx(2 * 0.01 * (1 / 50 + 1 / 20), rel=0.5)
     assert scores.n_trials == 19 and scores.approach == "constrained"
     assert scores.true_error < 0.5 * scores.unconstrained_error
 

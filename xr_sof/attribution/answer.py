@@ -17,6 +17,7 @@ from xr_sof.attribution.years import Change, Timeline
 from xr_sof.errors import DataError, warn
 from xr_sof.formats import stamp, to_json
 from xr_sof.problem.labels import Labels, placed, prefix
+from xr_sof.problem.overlaps import is_overlap
 from xr_sof.reduce.steps import OBSERVED
 from xr_sof.result import verdicts
 from xr_sof.result.reading import read_fits
@@ -44,7 +45,9 @@ def answer(result: xr.Dataset, question: Question) -> tuple[xr.Dataset, Labels, 
     forcings = fits[0].forcings
     is_whole = len(forcings) == result.attrs["n_forcings"]
     if CONSTRAINED in question.approaches:
-        _check_constraint(result, question, is_whole)
+        _check_constraint(result, is_whole)
+        used, left_out = result.attrs.get("models_used"), result.attrs.get("runs_left_out")
+        question = question.among(json.loads(used or "{}"), json.loads(left_out or "[]"))
     names, rows = question.rows(forcings)
     rows = np.vstack([rows, np.ones(len(forcings))])  # the total comes last
     units = question.units(result["obs_mean"].attrs.get("units", ""))
@@ -83,15 +86,17 @@ def answer(result: xr.Dataset, question: Question) -> tuple[xr.Dataset, Labels, 
     return change, labels, entries
 
 
-def _check_constraint(result: xr.Dataset, question: Question, is_whole: bool) -> None:
+def _check_constraint(result: xr.Dataset, is_whole: bool) -> None:
     if not is_whole:
         raise DataError(
             "approach='constrained' sets the observations against the sum of all fitted forcings, "
             "but some were selected away. Use the whole result, and select from the change."
         )
-    if question.families.given:
-        used = json.loads(result.attrs.get("models_used", "{}")).values()
-        question.families.check(model for of_ensemble in used for model in of_ensemble)
+    for overlap in filter(is_overlap, json.loads(result.attrs["warnings"])):
+        raise DataError(
+            "approach='constrained' needs forcings that add up to the observed change, but these "
+            f"overlap. {overlap}"
+        )
 
 
 def _entries(

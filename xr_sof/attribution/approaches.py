@@ -115,12 +115,14 @@ def _family_names(fit: Fit, families: Families) -> list[str]:
         f"approach='constrained' needs {FEWEST_FAMILIES} families of models that have every "
         "experiment"
     )
-    if not fit.control_series.size or (
-        fit.n_models >= FEWEST_FAMILIES and not fit.model_series.size
+    if (
+        not fit.control_series.size
+        or (fit.n_models >= FEWEST_FAMILIES and not fit.model_series.size)
+        or (fit.n_realizations and not fit.realization_series.size)
     ):
         raise DataError(
-            "approach='constrained' needs each model's own series, but an earlier release stored "
-            "this result, or parts were dropped. Fit its problem again."
+            "approach='constrained' needs the series of each model, block and realization, but an "
+            "earlier release stored this result, or parts were dropped. Fit its problem again."
         )
     if not fit.model_series.size:
         raise DataError(

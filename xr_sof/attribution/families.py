@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from xr_sof.cf.left_out import Entry
 from xr_sof.errors import OptionError, invalid, unknown
 
 Grouping = Mapping[str, str | Sequence[str]]
@@ -30,11 +31,24 @@ class Families(NamedTuple):
                     raise OptionError(f"families=... puts {model!r} in two families. Keep one.")
         return cls(given)
 
-    def check(self, models: Iterable[str]) -> None:
-        known = sorted(set(models))
+    def among(self, used: Mapping[str, Iterable[str]], left_out: list[Entry]) -> Families:
+        """Checked against the models by ensemble. A family that is a model's name is its family."""
+        known = {model for models in used.values() for model in models}
+        known |= {entry["run"].partition(" ")[0] for entry in left_out}
         for model in self.given:
             if model not in known:
-                raise OptionError(unknown("model in families=...:", model, known))
+                raise OptionError(unknown("model in families=...:", model, sorted(known)))
+        by_name = {model.upper(): model for model in known}
+
+        def family_of(model: str) -> str:
+            chain = [model]
+            while chain[-1] in self.given and self.name(chain[-1]) in by_name:
+                if (named := by_name[self.name(chain[-1])]) in chain:
+                    return min(chain[chain.index(named) :])
+                chain.append(named)
+            return self.given.get(chain[-1]) or self.name(chain[-1])
+
+        return Families({model: family_of(model) for model in self.given})
 
     def name(self, model: str) -> str:
         """Unless it is given, a model's name up to the first hyphen or digit, in any case."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from xr_sof.arrays import Array
 from xr_sof.attribution.families import Families, Grouping
 from xr_sof.attribution.years import Change, Span, Targets, Timeline, named_changes, span_label
+from xr_sof.cf.left_out import Entry
 from xr_sof.core.options import plain
 from xr_sof.errors import OptionError, invalid, unknown
 from xr_sof.formats import to_json
@@ -97,6 +98,9 @@ class Question(NamedTuple):
     def names_its_approach(self) -> bool:
         """Scaled changes within the period need no label."""
         return self.approaches_listed or self.is_projection or CONSTRAINED in self.approaches
+
+    def among(self, used: Mapping[str, Iterable[str]], left_out: list[Entry]) -> Question:
+        return self._replace(families=self.families.among(used, left_out))
 
     def approach_labels(self) -> Labels:
         if not self.names_its_approach:

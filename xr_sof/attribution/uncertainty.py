@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from xr_sof.arrays import Array
 from xr_sof.core.intervals import quantile
-from xr_sof.reduce.steps import parse_steps
+from xr_sof.reduce.steps import REGION, parse_steps
 from xr_sof.result.record import Fit
 from xr_sof.result.sensitivity import FEWEST_MODELS
 
@@ -53,6 +54,20 @@ def block_changes(fit: Fit, weights: Array) -> Array | None:
     return None if is_later.any() and np.isnan(noise).any() else noise
 
 
+def _later_variance(fit: Fit, weights: Array) -> float:
+    """Of one run's change between two spans of years, from any spans as long within the blocks."""
+    kinds, years = parse_steps(fit.steps)
+    steps = np.flatnonzero((kinds == REGION) & ~np.isnan(fit.control_series).any(0))
+    series = fit.control_series[:, steps[np.argsort(years[steps])]]
+    series, n_years = series - series.mean(1, keepdims=True), len(steps)
+    variance = 0.0
+    for span in (weights < 0, weights > 0):
+        length = max(min(int(span.sum()), n_years // 2), 1)  # a longer mean varies no more
+        means = sliding_window_view(series, length, axis=1).mean(-1)
+        variance += np.mean(means**2) * n_years / (n_years - length)  # the centring took this share
+    return float(variance)
+
+
 def attribute(
     fit: Fit, weights: Array, rows: Array, coverage: float, uncertainty: str
 ) -> Attributed:
@@ -64,17 +79,17 @@ def attribute(
         return np.sqrt(np.einsum("ri,ij,rj->r", loadings, covariance, loadings).clip(0))
 
     sd = {part: np.full(len(rows), np.nan) for part in PARTS_OF["scaling"]}
-    is_reached = True
     is_bounded = np.isfinite(fit.covariance).all()
     sd["scaling"] = (
         spread(simulated, fit.own_covariance) if is_bounded else np.full(len(rows), np.inf)
     )
     if uncertainty == "all" and fit.control_series.size:
         noise = block_changes(fit, weights)
+        variance = _later_variance(fit, weights) if noise is None else np.mean(noise**2)
         if noise is None:
-            noise, is_reached = np.zeros(len(fit.control_series)), False
-        elif fit.error_covariance.size:
-            sd["simulated"] = spread(fit.beta, fit.error_covariance * fit.alpha * np.mean(noise**2))
+            noise = np.zeros(len(fit.control_series))
+        if fit.error_covariance.size:
+            sd["simulated"] = spread(fit.beta, fit.error_covariance * fit.alpha * variance)
         if fit.model_gain.size and fit.noise_gain.size and fit.noise_root.size:
             sd["models"] = _between_models(fit, simulated, noise, weights, rows)
     if uncertainty == "all" and fit.obs_covariance.size:
@@ -85,8 +100,6 @@ def attribute(
     lacking = {
         part: _why_lacking(part, fit, uncertainty) for part in sd if np.isnan(sd[part]).any()
     }
-    if not is_reached:
-        lacking["simulated"] = "no control block reaches these years, so it stays within sd_models"
     half_width = np.sqrt(np.nansum(np.square(halves), axis=0))
     return Attributed(rows @ (fit.beta * simulated), rows @ simulated, sd, half_width, lacking)
 

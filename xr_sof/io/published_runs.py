@@ -16,10 +16,7 @@ LEACH = "CMIP6 output as averaged by Leach et al. (2021; CMIP6 terms of use)"
 SCENARIOS = ("ssp119", "ssp126", "ssp245", "ssp370", "ssp434", "ssp460", "ssp585")
 FIRST_YEAR, LAST_HISTORICAL = 1850, 2014
 LARGEST_STEP = 0.8  # K in a year; no eruption in these runs comes to that
-_MODELS_LEFT_OUT = {
-    "CanESM5-CanOE": "repeats a run of CanESM5",
-    "CIESM": "is not in the independent results that these data are checked against",
-}
+_MODELS_LEFT_OUT = {"CanESM5-CanOE": "repeats a run of CanESM5"}
 
 
 def single_forcing_runs(path: Path) -> dict[str, Ensemble]:
@@ -63,7 +60,7 @@ def scenario_runs(historical: Path, scenarios: Path) -> dict[str, Ensemble]:
 def control_runs(path: Path) -> Ensemble:
     ensemble = Ensemble()
     for (model, member, experiment), series in _columns(path).items():
-        if model == "CanESM5-CanOE":
+        if model in _MODELS_LEFT_OUT:
             name = f"{model} {experiment} {member}"
             ensemble.left_out.append({"run": name, "reason": _MODELS_LEFT_OUT[model]})
         else:

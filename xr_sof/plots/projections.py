@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -51,7 +51,7 @@ def projection(
     """
     curves = dict(_curves(projections))
     first = next(iter(curves.values()))
-    if len({_shared(ds) for ds in curves.values()}) > 1:
+    if not can_share_a_figure(curves.values()):
         raise OptionError(
             "These projections differ in their units, reference years, level or "
             "target, so they cannot share a figure. Draw each."
@@ -97,6 +97,10 @@ def _curves(projections: Results) -> Iterator[tuple[str, xr.Dataset]]:
                 raise DataError("The scaled projection is unbounded, so it cannot be drawn.")
             how = _APPROACH_NAMES[name] if len(parts) > 1 or not label else ""
             yield ", ".join(filter(None, [str(label), how])), own
+
+
+def can_share_a_figure(projections: Iterable[xr.Dataset]) -> bool:
+    return len({_shared(ds) for ds in projections}) == 1
 
 
 def _shared(ds: xr.Dataset) -> tuple:

@@ -76,6 +76,8 @@ class Rows(NamedTuple):
         method = " ".join(filter(None, [self.shared["calibration"], same.get("method")]))
         model = f"fingerprints of {same['model']}" if same.get("model") else ""
         approaches = {name for ds in self.datasets for name in words.by_approach(ds)}
+        if approaches == {SCALING} and all("approaches" in ds.attrs for ds in self.datasets):
+            method = f"scaling by {method}".removesuffix(" by ")
         method = method if SCALING in approaches else ""
         title = heading(", ".join(filter(None, [what, years])), self.datasets, model, method)
         return f"{title}\n{ASSUMES}" if CONSTRAINED in approaches else title

@@ -10,6 +10,8 @@ from xr_sof.reduce.signals import Signal
 
 Terms = dict[str, dict[str, float]]  # by forcing and ensemble
 _ALL_FORCINGS = re.compile(r"(esm-)?hist(orical)?([-+_](esm-)?(ssp|rcp|ext).*)?|all", re.IGNORECASE)
+_SHARED = "so neither scaling factor is that of its forcing alone"
+_CONTAINED = "has all forcings, so it holds"
 # Each single forcing, and the wider experiment that it is a part of.
 _PARTS = {
     "nat": None,
@@ -40,6 +42,11 @@ def overlap_warnings(
     return _shared_runs(terms, bool(case.runs.used.any())) + _contained(terms, experiments)
 
 
+def is_overlap(warning: str) -> bool:
+    """Whether a stored warning says that a forcing counts twice."""
+    return _SHARED in warning or _CONTAINED in warning
+
+
 def _shared_runs(terms: Terms, has_weights: bool) -> list[str]:
     messages = []
     for one, other in itertools.combinations(terms, 2):
@@ -47,8 +54,8 @@ def _shared_runs(terms: Terms, has_weights: bool) -> list[str]:
             product = weight * terms[other].get(term, 0)
             if product > 0:
                 messages.append(
-                    f"{one} and {other} both hold {term}, so neither scaling factor is that of "
-                    "its forcing alone. Fit forcings that do not overlap."
+                    f"{one} and {other} both hold {term}, {_SHARED}. Fit forcings that do not "
+                    "overlap."
                 )
             elif product < 0 and not has_weights:
                 messages.append(
@@ -97,7 +104,7 @@ def _contained(terms: Terms, experiments: dict[str, str]) -> list[str]:
         }
         others = " and ".join(sorted(set(inside.values())))
         messages.append(
-            f"{name} has all forcings, so it holds {others} too. The scaling factor of {others} is "
+            f"{name} {_CONTAINED} {others} too. The scaling factor of {others} is "
             f"then only its excess over that of {name}, and its sign and detection mean nothing. "
             f"Reduce with combine={combine!r}."
         )

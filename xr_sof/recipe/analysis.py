@@ -25,7 +25,7 @@ from xr_sof.problem.outline import outline_of
 from xr_sof.progress import track
 from xr_sof.recipe.helper import Helper
 from xr_sof.recipe.schema import Analysis, Preprocessor, Validation
-from xr_sof.report.figures import figures
+from xr_sof.report.figures import Planned, Rendered, figures
 from xr_sof.report.outcome import Outcome, Picture, leading
 from xr_sof.result.fitting import fit_problem
 from xr_sof.summary.export import described_table
@@ -105,15 +105,18 @@ def analyse(
             outcome.captions[work_dir / file] = caption
     plans = list(figures(outcome))
     drawn = share([partial(planned.render, formats) for planned in plans])
-    for (files, narrow), planned in zip(
-        track(drawn, len(plans), "Drawing", progress), plans, strict=True
-    ):
-        for form, content in files.items():
-            with atomic(path := plot_dir / f"{planned.name}.{form}") as scratch:
-                scratch.write_bytes(content)
-            outcome.captions[path] = planned.caption
-        outcome.pictures.append(Picture(planned.caption, files["png"], narrow, planned.is_check))
+    for rendered, planned in zip(track(drawn, len(plans), "Drawing", progress), plans, strict=True):
+        outcome.pictures.append(save_figure(planned, rendered, plot_dir))
+        for form in formats:
+            outcome.captions[plot_dir / f"{planned.name}.{form}"] = planned.caption
     return outcome
+
+
+def save_figure(planned: Planned, rendered: Rendered, plot_dir: Path) -> Picture:
+    for form, content in rendered.wide.items():
+        with atomic(plot_dir / f"{planned.name}.{form}") as scratch:
+            scratch.write_bytes(content)
+    return Picture(planned.caption, rendered.wide["png"], rendered.narrow, planned.is_check)
 
 
 def _in_turn(jobs: Sequence[Callable[[], T]]) -> Iterator[T]:

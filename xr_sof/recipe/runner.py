@@ -17,16 +17,19 @@ from xr_sof.credentials import public
 from xr_sof.errors import OptionError, unknown
 from xr_sof.problem.outline import outline_of
 from xr_sof.recipe import provenance
-from xr_sof.recipe.analysis import analyse, reduce_groups
+from xr_sof.recipe.analysis import analyse, reduce_groups, save_figure
 from xr_sof.recipe.analysis_checks import Faults, check_sums
 from xr_sof.recipe.checks import shared_settings
 from xr_sof.recipe.helper import Helper
 from xr_sof.recipe.recording import log, recording
 from xr_sof.recipe.schema import Recipe, Script
 from xr_sof.recipe.sources import Archive, open_problem
-from xr_sof.report.outcome import Task
+from xr_sof.report.figures import of_all_projections
+from xr_sof.report.outcome import Picture, Task
 from xr_sof.report.page import write_report
 from xr_sof.report.software import software
+
+FORMATS = ("png", "pdf")
 
 
 class Runner:
@@ -63,9 +66,19 @@ class Runner:
                 # Written as we go, so that an interrupted run keeps what it finished.
                 filled = provenance.filled(self._recipe, self._opened)
                 provenance.write_yaml(filled, self.folder / "run" / f"{self._name}_filled.yml")
-                write_report(self._recipe.documentation.given(), tasks, self.report)
+                overview = self._overview(tasks) if task is tasks[-1] else None
+                documentation = self._recipe.documentation.given()
+                write_report(documentation, tasks, self.report, overview=overview)
             log.info("Wrote %s", self.report)
         return tasks
+
+    def _overview(self, tasks: list[Task]) -> Picture | None:
+        is_one_each = len({task.diagnostic for task in tasks}) == len(tasks)
+        outcomes = {t.diagnostic if is_one_each else t.name: t.outcome for t in tasks if t.outcome}
+        planned = of_all_projections(outcomes)
+        if planned is None:
+            return None
+        return save_figure(planned, planned.render(FORMATS), self.folder / "plots")
 
     def _run(self, task: Task) -> None:
         diagnostic = self._recipe.diagnostics[task.diagnostic]
@@ -104,7 +117,7 @@ class Runner:
             script,
             work_dir,
             plot_dir,
-            formats=("png", "pdf"),
+            formats=FORMATS,
             progress=self._progress,
             helper=self._helper,
         )

@@ -10,6 +10,7 @@ from xr_sof.arrays import Array
 from xr_sof.cf.left_out import Entry, Fault, brief, grouped_notes, refusal, report_left_out
 from xr_sof.errors import DataError, listing, warn
 from xr_sof.reduce.findings import FINDINGS, Findings
+from xr_sof.reduce.jumps import jump
 from xr_sof.reduce.layout import Labels, Layout
 from xr_sof.reduce.means import Means
 from xr_sof.reduce.repeats import preference, repeated_blocks, totals
@@ -63,7 +64,22 @@ class Review:
         for own in ensembles:
             chosen = order[(own & in_period)[order]]
             self._screen(str(runs.ensemble[own][0]), chosen, runs, means, Stack(values, status))
+        self._find_jumps(means, Stack(values, status))
         return Stack(values, status)
+
+    def _find_jumps(self, means: Means, members: Stack) -> None:
+        """No fit would notice one after the period, so a run that goes on must have none."""
+        runs, remedy = self._layout.runs, "Check its files' units and values, or leave it out."
+        for index in np.flatnonzero(members.status == Status.USED):
+            series, name = means.whole_years(members.values[index]), str(runs.name[index])
+            if (found := jump(series, means.observed_years, means.first_year)) is None:
+                continue
+            if series.shape == means.observed_years.shape:
+                self.notes.append((name, f"its area mean {found}. {remedy}"))
+                continue
+            members.status[index] = Status.FAULTY
+            message = f"The area mean of {name} {found}. {remedy}"
+            self.faults[str(runs.ensemble[index]), name] = Fault(name, message)
 
     def blocks(self, window: int, means: Means) -> Stack:
         """Those of other windows are not in its period."""

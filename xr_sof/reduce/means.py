@@ -68,7 +68,8 @@ class Means:
         flat = self._apply(obs, is_observed=True)
         flat[np.abs(flat) < 1e-13 * np.nanmax(np.abs(obs))] = 0  # constant, less rounding
         self.obs, self.obs_series = self.split(flat)
-        self.size = len(flat)
+        self.size, self.first_year = len(flat), window.years[0]
+        self.observed_years = self.obs_series[:, len(self.area) : len(self.area) + len(has_year)]
         if options.obs_is_anomaly:
             self._check_centred(
                 obs[window.baseline], seen[window.baseline], options, is_temperature
@@ -80,6 +81,10 @@ class Means:
         series = flat[..., n : -self._window.n_years]
         series = series.reshape(*lead, len(self._regions), series.shape[-1] // len(self._regions))
         return flat[..., :n].reshape(*lead, *self.area.shape), series
+
+    def whole_years(self, flat: Array) -> Array:
+        """(region, year): a run's unmasked means in the period, and in any later years."""
+        return self.split(flat)[1][:, len(self.area) + self.observed_years.shape[1] :]
 
     def years_in_a_row(self, flat: Array) -> Array:
         """(..., year): the first region's unmasked mean in every year that a block spans."""

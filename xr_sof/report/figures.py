@@ -15,6 +15,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xr_sof import plots
+from xr_sof.plots.projections import can_share_a_figure
 from xr_sof.report.outcome import Outcome, leading
 from xr_sof.result.tidy import by_names, is_split, positions
 from xr_sof.summary import words
@@ -27,6 +28,11 @@ _FIRST = {
     "target": 0,
     "approach": 0,
 }  # the fit that a lone panel shows
+
+
+class Rendered(NamedTuple):
+    wide: dict[str, bytes]  # by format
+    narrow: bytes  # PNG
 
 
 class Planned(NamedTuple):
@@ -45,11 +51,10 @@ class Planned(NamedTuple):
             panel(ax=ax)
         return figure
 
-    def render(self, formats: Sequence[str]) -> tuple[dict[str, bytes], bytes]:
-        """The wide figure in each format, and the narrow one as PNG."""
+    def render(self, formats: Sequence[str]) -> Rendered:
         wide = _laid_out(self.draw(WIDE, 150))
         files = {form: _encoded(wide, form) for form in formats}
-        return files, _encoded(_laid_out(self.draw(NARROW, 170)), "png")
+        return Rendered(files, _encoded(_laid_out(self.draw(NARROW, 170)), "png"))
 
 
 def _laid_out(figure: Figure) -> Figure:
@@ -84,15 +89,30 @@ def figures(outcome: Outcome) -> Iterator[Planned]:
 
 
 def _of_a_projection(outcome: Outcome, name: str) -> Iterator[Planned]:
-    later = _first(outcome.projections[name], "target", "approach")
-    if "model" in later.dims:
-        return
-    bounded = [
-        own for own in words.by_approach(later).values() if np.isfinite(own["total_upper"]).all()
-    ]
-    if bounded:
+    if (later := _drawable(outcome.projections[name])) is not None:
         caption = f"The projected forced change, beside the models alone: {outcome.labels[name]}."
-        yield Planned(f"projection_{name}", caption, [partial(plots.projection, bounded[0])], 4.2)
+        yield Planned(f"projection_{name}", caption, [partial(plots.projection, later)], 4.2)
+
+
+def of_all_projections(outcomes: dict[str, Outcome]) -> Planned | None:
+    """The leading projection of each analysis, if there are several and they are comparable."""
+    drawn = {}
+    for label, outcome in outcomes.items():
+        name = leading(outcome.results)[0] if outcome.results else ""
+        later = _drawable(outcome.projections[name]) if name in outcome.projections else None
+        if later is not None:
+            drawn[label] = later
+    if len(drawn) < 2 or not can_share_a_figure(drawn.values()):
+        return None
+    caption = "The projected forced change of every analysis, beside the models alone."
+    return Planned("projections", caption, [partial(plots.projection, drawn)], 4.6)
+
+
+def _drawable(projection: xr.Dataset) -> xr.Dataset | None:
+    """Of the first approach that is bounded."""
+    later = _first(projection, "target", "approach")
+    parts = [] if "model" in later.dims else words.by_approach(later).values()
+    return next((own for own in parts if np.isfinite(own["total_upper"]).all()), None)
 
 
 def _of_a_split_fit(outcome: Outcome, name: str) -> Iterator[Planned]:

@@ -22,7 +22,7 @@ from xr_sof.problem.labels import CASE_DIMS
 from xr_sof.reduce.screening import CONTROL
 from xr_sof.report import conclusions
 from xr_sof.report.methods import coverage_range, methods_text
-from xr_sof.report.outcome import Outcome, Task, leading, left_out
+from xr_sof.report.outcome import Outcome, Picture, Task, leading, left_out
 from xr_sof.report.software import software
 from xr_sof.result import verdicts
 from xr_sof.result.tidy import is_split, tidy
@@ -35,11 +35,15 @@ from xr_sof.summary.validations import validation_cells, validation_notes, valid
 
 
 def write_report(
-    documentation: Mapping[str, object], tasks: list[Task], path: Path, notice: str = ""
+    documentation: Mapping[str, object],
+    tasks: list[Task],
+    path: Path,
+    notice: str = "",
+    overview: Picture | None = None,
 ) -> None:
     """`documentation` has a title, and may have a description and authors.
 
-    `notice` goes at the top, after the word that the data are synthetic.
+    `notice` goes at the top, after the word that the data are synthetic, and then `overview`.
     """
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
@@ -50,6 +54,7 @@ def write_report(
         sections=[_section(task, path.parent, tasks) for task in tasks],
         synthetic=any(map(words.synthetic_text, results)),
         notice=notice,
+        overview=overview,
         uncalibrated=not all(result.attrs["calibrate"] for result in results),
         software=software(),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",

@@ -131,7 +131,7 @@ def validate(
         )
     outline = outline_of(problem, forcings=forcings, region=region, period=period)
     record = read_problem(load(outline, methods[0], progress), calibrate=calibrate)
-    question.families.check(model for own in record.usage.models.values() for model in own)
+    question = question.among(record.usage.models, record.usage.left_out)
     of_cover = [question.cover_warnings(case.region_cover) for case in record.cases]
     doubts = record.doubts + placed(of_cover, record.labels.places())
     for message in doubts:
