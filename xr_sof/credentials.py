@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 import traceback
 
-# A password may hold a slash, but a port is no password.
-_LOGIN = re.compile(r"(?<=://)(?:[^\s/?]*|[^\s/:@\[]+:(?!\d+[/?])\S*)@")
-_QUERY = re.compile(r"""(://[^\s?]*)\?([^\s)'"<>]*[^\s)'"<>.,:;])""")
+_LOGIN = re.compile(
+    r"""(?<=://)(?:
+        [^\s/?]*@(?=[\w.-]+(?::\d+)?(?![\w:.-]))  # before a host
+        | [^\s/:\[]+:(?!\d+[/?])\S*@  # a password may hold a slash, but a port is no password
+        | [^\s/?]*@
+    )""",
+    re.VERBOSE,
+)
+_QUERY = re.compile(r"""(://[^\s?]*)\?(\S*[^\s)'"<>.,:;])""")
 _FILE = re.compile(r"\w+=[\w./+-]+\.(nc4?|zarr|json|csv)")
-_SIGNED = re.compile(
-    r"(x-amz-.*|x-goog-.*|s[eptvr]|skt|ske|code|jwt|policy|"
-    r".*(sig|token|key|secret|passw|pwd|credential|auth|expires|session|accessid).*)",
+_NAMES_A_FILE = re.compile(r"\.(nc4?|zarr|json|csv)(/|&|$)")
+_SIGNING = re.compile(
+    r"x-amz-.*|x-goog-.*|s[eptvr]|sk[te]|sig|signature|expires|policy|key-pair-id|"
+    r"awsaccesskeyid|googleaccessid",
+    re.IGNORECASE,
+)
+_PERHAPS_SECRET = re.compile(
+    r"code|jwt|.*(sig|token|key|secret|passw|pwd|credential|auth|expires|session|accessid).*",
     re.IGNORECASE,
 )
 SECRET_NAME = re.compile(
@@ -23,18 +35,40 @@ def public(text: str) -> str:
     """Without the logins of its addresses, nor any part of their queries but a file's name."""
     if "://" not in text:
         return text
+    return _QUERY.sub(lambda found: _with_file(found[1], found[2]), _LOGIN.sub("", text))
 
-    def shortened(found: re.Match[str]) -> str:
-        kept = "&".join(filter(_FILE.fullmatch, found[2].split("&")))
-        return f"{found[1]}?{kept}" if kept else found[1]
 
-    return _QUERY.sub(shortened, _LOGIN.sub("", text))
+def public_address(location: str) -> str:
+    """Likewise for what is known to be one path or address, which may then hold spaces."""
+    if "://" not in location:
+        return location
+    return _with_file(*_without_login(location).partition("?")[::2])
+
+
+def _without_login(url: str) -> str:
+    return _LOGIN.sub("", url.replace(" ", "\0")).replace("\0", " ")
+
+
+def _with_file(address: str, query: str) -> str:
+    kept = "&".join(filter(_FILE.fullmatch, query.split("&")))
+    return f"{address}?{kept}" if kept else address
 
 
 def unsigned(url: str) -> str:
-    """What names the file, whoever asks for it. Other parts of a query may tell files apart."""
-    address, _, query = _LOGIN.sub("", url).partition("?")
-    kept = [part for part in query.split("&") if part and not _SIGNED.fullmatch(part.split("=")[0])]
+    """What names the file, whoever asks for it.
+
+    Where nothing else names it, a `key` or `token` may. Such a part stays, as a checksum.
+    """
+    address, _, query = _without_login(url).partition("?")
+    is_named, kept = _NAMES_A_FILE.search(public_address(url)), []
+    for part in filter(None, query.split("&")):
+        name = part.partition("=")[0]
+        if _SIGNING.fullmatch(name):
+            continue
+        if _FILE.fullmatch(part) or not _PERHAPS_SECRET.fullmatch(name):
+            kept.append(part)
+        elif not is_named:
+            kept.append(hashlib.sha256(part.encode()).hexdigest())
     return f"{address}?{'&'.join(kept)}" if kept else address
 
 

@@ -10,7 +10,7 @@ import yaml
 from helpers import cli, save, series
 
 import xr_sof
-from xr_sof.credentials import public, unsigned
+from xr_sof.credentials import public, public_address, unsigned
 
 SECRETS = ("dummy-password", "dummy-signature", "dummy-bearer", "dummy-proxy")
 
@@ -20,6 +20,10 @@ SECRETS = ("dummy-password", "dummy-signature", "dummy-bearer", "dummy-proxy")
     [
         ("run (https://ann:p@ss@host/a.nc) failed", "run (https://host/a.nc) failed"),
         ("https://ann:p/ss@host:8080/a.nc", "https://host:8080/a.nc"),
+        ("https://ann@uni.edu:p/ss@host/a.nc", "https://host/a.nc"),
+        ("https://ann:pass@host/a@b.nc", "https://host/a@b.nc"),
+        ("(http://host/a.nc?name=a(1).nc&token=1) is gone", "(http://host/a.nc) is gone"),
+        ('http://host/a.nc?filename="a.nc"&X-Amz-Signature=1', "http://host/a.nc"),
         ("s3://token@bucket/a@b.nc", "s3://bucket/a@b.nc"),
         ("http://host:80/a@b.nc", "http://host:80/a@b.nc"),
         ("url='http://host/a.nc?X-Amz-Signature=1&t=2'.", "url='http://host/a.nc'."),
@@ -33,6 +37,16 @@ def test_addresses_in_a_text(text, shown):
 def test_a_files_identity_outlasts_its_signature_but_tells_files_apart():
     assert unsigned("http://a:b@host/get?id=7&Expires=1&Signature=2") == "http://host/get?id=7"
     assert unsigned("http://host/a.nc?token=1") == "http://host/a.nc"
+    assert unsigned("http://host/get?key=a.nc&token=1") == "http://host/get?key=a.nc"
+    one, other = (unsigned(f"http://host/get?key=dummy-{n}") for n in (1, 2))
+    assert one != other and "dummy" not in one
+
+
+def test_an_address_may_hold_spaces():
+    assert (
+        public_address("http://ann:my pass@host/my data/a.nc?sig=1 2") == "http://host/my data/a.nc"
+    )
+    assert public_address("/my data/what?.nc") == "/my data/what?.nc"
 
 
 @pytest.fixture

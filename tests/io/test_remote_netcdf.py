@@ -248,6 +248,8 @@ def test_references_give_the_files_values(web, place, as_templates):
     run = field(1).astype("f4")
     path = save(web.folder, run, encoding={"tas": {"zlib": True, "chunksizes": (60, 4, 6)}})
     target = {"local": str(path), "http": f"{web.url}/{path.name}", "s3": f"s3://b/{path.name}"}
+    if as_templates:  # and the protocol is left to remote_protocol
+        target["s3"] = f"b/{path.name}"
     written = SingleHdf5ToZarr(io.BytesIO(path.read_bytes()), target[place]).translate()
     if as_templates:
         written["templates"] = {"u": target[place]}
@@ -256,7 +258,10 @@ def test_references_give_the_files_values(web, place, as_templates):
                 value[0] = "{{u}}"
     (web.folder / "a.json").write_text(json.dumps(written))
     table = write_table(web.folder / "runs.csv", [("hist-nat", f"{web.url}/a.json")], "path")
-    options = {"remote_protocol": "s3", "remote_options": {"endpoint_url": web.url}}
+    options = {
+        "remote_protocol": "s3" if place == "s3" else None,
+        "remote_options": {"endpoint_url": web.url},
+    }
     runs = xr_sof.open_runs(table, "hist-nat", storage_options=options)["hist-nat"]
     for _ in range(2):
         problem = reduce(

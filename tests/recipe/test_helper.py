@@ -79,7 +79,7 @@ def test_a_recipe_gives_the_same_files_with_a_helper(tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
         folders.append(Path(done.stdout.strip()).parent)
         remarks.append([line for line in done.stderr.splitlines() if line.startswith("Warning")])
-        assert {"Fitting", "Drawing"} <= set(done.stderr.splitlines())
+        assert {"Fitting", "Validating", "Drawing"} <= set(done.stderr.splitlines())
     assert remarks[0] == remarks[1] and any("could not be made" in line for line in remarks[0])
     alone, helped = folders
     pictures, results = list(alone.rglob("*.png")), list(alone.rglob("validation*.nc"))

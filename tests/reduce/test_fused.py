@@ -92,3 +92,51 @@ def test_the_sample_is_that_of_numpys_path(tmp_path, monkeypatch):
     monkeypatch.setattr(pieces.Surveyor, "of_plain_fields", lambda *given: seen.append(given[3]))
     reduce(opened(tmp_path))
     np.testing.assert_array_equal(seen[0], run.values.ravel()[::5])
+
+
+def shifted_copy(folder, run, storage):
+    save(folder, run, encoding=storage)
+    save(folder / "again", run[60:120] + 1, encoding=storage)
+
+
+def in_two_units(folder, run, storage):
+    save(folder, run[:120], encoding=storage)
+    save(folder / "later", (run[120:] - 273.15).assign_attrs(units="degC"), encoding=storage)
+
+
+def stored_as(edit=lambda run: run, **more):
+    def write(folder, run, storage):
+        run = edit(run)
+        chunks = [1 if dim == run.dims[0] else size for dim, size in run.sizes.items()]
+        save(folder, run, encoding={"tas": storage["tas"] | {"chunksizes": chunks} | more})
+
+    return write
+
+
+STORED = {
+    "a repeat that differs": shifted_copy,
+    "two units": in_two_units,
+    "backwards": stored_as(lambda run: run[::-1]),
+    "longitude first": stored_as(lambda run: run.transpose("time", "lon", "lat")),
+    "scaled": stored_as(scale_factor=np.float32(2)),
+    "a small fill value": stored_as(edited(np.s_[90:, 1, 1], np.nan), _FillValue=281.5),
+    "whole numbers": stored_as(lambda run: (run * 100).astype("i4").assign_attrs(units="cK")),
+    "half of the globe": stored_as(lambda run: run.sel(lat=slice(0, None))),
+}
+
+
+@pytest.mark.parametrize("form", STORED)
+def test_the_pass_reads_nothing_as_plain_that_is_not(tmp_path, monkeypatch, form):
+    run = field(1, 1955, 21, **GRID).astype("f4")
+    STORED[form](tmp_path, run, {"tas": {"zlib": True, "chunksizes": (1, 12, 24)}})
+    monkeypatch.setattr(compiled, "FEWEST_BYTES", 0)
+    fast = outcome(tmp_path, field(100))
+    monkeypatch.setenv("XR_SOF_FAST", "0")
+    plain = outcome(tmp_path, field(100))
+    assert isinstance(plain, str) == (
+        form in ("a repeat that differs", "a small fill value", "half of the globe")
+    )
+    if isinstance(plain, str):
+        assert fast == plain
+    else:
+        xr.testing.assert_allclose(fast, plain, atol=1e-4)

@@ -7,9 +7,10 @@ import click
 from xr_sof._version import __version__
 from xr_sof.cli import archives, demo, recipes, simulate
 from xr_sof.cli.common import DEBUG
+from xr_sof.cli.program import Program
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 @DEBUG
 def main() -> None:

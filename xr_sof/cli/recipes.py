@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,10 +42,8 @@ def run(
     """Run RECIPE, a file or a shipped recipe's name, and print the report's path."""
     from dask.system import CPU_COUNT
 
-    from xr_sof.recipe.helper import RARELY, helping
+    from xr_sof.recipe.helper import helping
 
-    gc.set_threshold(RARELY)
-    atexit.register(gc.freeze)  # nor need the last collection keep the user waiting
     with helping(scheduler == "threads" and (workers or CPU_COUNT) > 1) as helper:
         from xr_sof.execution import scheduled
         from xr_sof.recipe.checks import find_recipe, load_recipe

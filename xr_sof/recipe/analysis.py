@@ -82,8 +82,11 @@ def analyse(
         return outcome
     share = helper.share if helper and outcome.problem.nbytes <= MOST_SHARED else _in_turn
     if settings.validation is not None:
-        tests = dict(_tests(outcome, settings, settings.validation, progress))
-        for (test, name), made in zip(tests, share(list(tests.values())), strict=True):
+        # The helper cannot show its progress, so shared tests are counted as wholes.
+        is_shared = share is not _in_turn
+        tests = dict(_tests(outcome, settings, settings.validation, progress and not is_shared))
+        done = track(share(list(tests.values())), len(tests), "Validating", progress and is_shared)
+        for made, (test, name) in zip(done, tests, strict=True):
             if made is not None:
                 outcome.validations.setdefault(test, {})[name] = made
                 caption = f"The {test} test of the intervals: {outcome.labels[name]}."

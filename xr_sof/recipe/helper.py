@@ -23,10 +23,10 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from xr_sof.recipe import RARELY
+
 T = TypeVar("T")
 Done = tuple[Any, list[tuple[str, type[Warning]]]]  # a job's value and its warnings
-# New objects between collections of garbage. At Python's 700, a recipe takes much longer.
-RARELY = 100_000
 
 
 class Helper:
@@ -76,8 +76,9 @@ def helping(wanted: bool) -> Iterator[Helper | None]:
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs,), daemon=True)
     try:
-        process.start()
-    except (OSError, AssertionError):  # this process may not have children
+        with _ignoring_ctrl_c():  # it inherits that, and leaves the answer to this process
+            process.start()
+    except (OSError, AssertionError, ValueError):  # no children are allowed, or this is a thread
         yield None
         return
     theirs.close()
@@ -86,6 +87,15 @@ def helping(wanted: bool) -> Iterator[Helper | None]:
     finally:
         process.kill()
         process.join()
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _take(waiting: deque) -> tuple[Callable, Future] | None:
@@ -105,8 +115,8 @@ def _attempt(job: Callable[[], Any]) -> Done | None:
 
 
 def _serve(connection: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the main process answers Ctrl-C
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # and shows the progress
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not inherit it
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # its errors come up again in the other
     gc.set_threshold(RARELY)
     for module in ("xr_sof.recipe.analysis", "matplotlib.backends.backend_pdf"):
         importlib.import_module(module)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from xr_sof.cf.runs import Ensemble
-from xr_sof.credentials import SECRET_NAME, public
+from xr_sof.credentials import SECRET_NAME, public, public_address
 from xr_sof.files import atomic
 from xr_sof.recipe.schema import DatasetEntry, Diagnostic, Recipe
 from xr_sof.report.outcome import Outcome, left_out
@@ -21,7 +22,12 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
     """libyaml's is ten times as fast, where it is there."""
 
 
-_Dumper.add_representer(str, lambda dumper, text: dumper.represent_str(public(text)))
+def _as_public(dumper: Any, text: str) -> yaml.Node:
+    is_address = re.match(r"[\w+]+://", text)
+    return dumper.represent_str(public_address(text) if is_address else public(text))
+
+
+_Dumper.add_representer(str, _as_public)
 
 
 def write_yaml(data: Any, path: Path) -> None:

@@ -94,8 +94,11 @@ def _waits(asset: tuple[str, str]) -> bool:
 
 def _mapped(function: Callable[[S], T], items: list[S], side_by_side: bool) -> Iterator[T]:
     if side_by_side and len(items) > 1:
-        with ThreadPoolExecutor(REMOTE_THREADS) as pool:
+        pool = ThreadPoolExecutor(REMOTE_THREADS)
+        try:
             yield from pool.map(function, items)
+        finally:  # an error or Ctrl-C need not wait for the others' servers
+            pool.shutdown(wait=False, cancel_futures=True)
     else:
         yield from map(function, items)
 

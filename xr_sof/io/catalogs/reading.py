@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import pandas as pd
 import yaml
 
-from xr_sof.credentials import safe_cause
+from xr_sof.credentials import public_address, safe_cause
 from xr_sof.errors import DataError, PassingError, ReadError, SofError, listing
 from xr_sof.files import local_path, shipped
 from xr_sof.io.catalogs.columns import (
@@ -69,7 +69,7 @@ def asset_table(
         location = os.path.expanduser(os.fspath(catalog))
         location = local_path(location)
         location = public_catalogs().get(location, {}).get("url", location)
-        name, base = location, folder_of(location)
+        name, base = public_address(location), folder_of(location)
         listed = _read_catalog(location, storage_options, columns)
     elif hasattr(catalog, "esmcat"):
         name, base = "The catalog", folder_of(catalog.esmcat.catalog_file or "")
@@ -102,6 +102,12 @@ def asset_table(
 
 
 def _read_catalog(location: str, storage_options: StorageOptions, columns: Columns) -> _Listed:
+    name = public_address(location)
+    if _name(location).endswith((".nc", ".nc4", ".zarr")):
+        raise ReadError(
+            f"{name} holds data, not a catalog. List it in the column `path` of a table or, if it "
+            "is the observations, fetch it and pass the file."
+        )
     if Path(location).is_dir():
         raise ReadError(
             f"{location} is a folder, not a catalog. Write one for it with `xr-sof catalog "
@@ -110,10 +116,10 @@ def _read_catalog(location: str, storage_options: StorageOptions, columns: Colum
     try:
         if _name(location).endswith((".csv", ".csv.gz", ".tsv")):
             table = _read_table(location, storage_options, columns)
-            return _Listed(table, path_column(table, None, columns, location), "format", None)
+            return _Listed(table, path_column(table, None, columns, name), "format", None)
         from intake_esm import esm_datastore
 
-        spec = json.loads(decode(read_bytes(location, storage_options), location))
+        spec = json.loads(decode(read_bytes(location, storage_options), name))
         file = spec.get("catalog_file") or ""
         if not _name(file).endswith((".csv", ".csv.gz")):
             return _Listed.of(esm_datastore(location))  # type: ignore[arg-type]
@@ -123,14 +129,14 @@ def _read_catalog(location: str, storage_options: StorageOptions, columns: Colum
         return _Listed.of(esm_datastore({"esmcat": spec, "df": table}))
     except PassingError as error:
         raise PassingError(
-            f"The catalog {location} could not be read: {error}. Check the credentials and "
+            f"The catalog {name} could not be read: {error}. Check the credentials and "
             "storage_options, or try again."
         ) from None
     except SofError:
         raise
     except Exception as error:
         raise ReadError(
-            f"The catalog {location} could not be read: {str(error) or type(error).__name__}. Pass "
+            f"The catalog {name} could not be read: {str(error) or type(error).__name__}. Pass "
             f"the JSON file of an intake-esm catalog, or one of {listing(public_catalogs())}."
         ) from safe_cause(error)
 
@@ -141,14 +147,17 @@ def _name(location: str) -> str:
 
 def _read_table(location: str, storage_options: StorageOptions, columns: Columns) -> pd.DataFrame:
     raw = read_bytes(location, storage_options)
-    text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, location)
+    text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, public_address(location))
     start = _header_start(text, columns)
     separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
     table = pd.read_csv(
         io.StringIO(text[start:]), sep=separator, dtype=str, na_filter=False, skipinitialspace=True
     )
     if not isinstance(table.index, pd.RangeIndex):
-        raise DataError(f"The rows of {location} have more cells than its header. Mend the table.")
+        raise DataError(
+            f"The rows of {public_address(location)} have more cells than its header. Mend the "
+            "table."
+        )
     table = table.rename(columns=lambda name: name.strip().lower()).apply(
         lambda column: column.str.strip()
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from xr_sof.cf.members import MEMBER_DIMS
+from xr_sof.credentials import public_address
 from xr_sof.errors import DataError, OptionError, PassingError, ReadError, unknown
 from xr_sof.io.catalogs.columns import ALL_MEMBERS, UNNAMED
 from xr_sof.io.catalogs.selection import EXCLUDED, Offer, natural_order
@@ -52,11 +53,12 @@ def _require_members(offer: Offer, present: list[str]) -> None:
 
 
 def _members_in(asset: Asset, run: str, storage_options: StorageOptions) -> Members:
-    with reading(f"{run} ({asset[0]})"), open_storage(*asset, storage_options).open() as ds:
+    label = f"{run} ({public_address(asset[0])})"
+    with reading(label), open_storage(*asset, storage_options).open() as ds:
         for dim in MEMBER_DIMS:
             if dim in ds.dims and dim not in ("source_id", "model"):
                 if dim not in ds.variables:
-                    raise DataError(f"{run} ({asset[0]}) has no labels along {dim}. Add them.")
+                    raise DataError(f"{label} has no labels along {dim}. Add them.")
                 labels = ds[dim].values.tolist()
                 labels = [v.decode() if isinstance(v, bytes) else v for v in labels]
                 return {str(label): {dim: label} for label in labels}

@@ -19,7 +19,7 @@ from xr_sof.cf.grids import Grid
 from xr_sof.cf.metadata import bounds_name, pick_variable, select_levels
 from xr_sof.cf.runs import SIZE_KEY, Shuffled, steps_per_piece
 from xr_sof.cf.timeaxis import Stamps
-from xr_sof.credentials import public, safe_cause
+from xr_sof.credentials import public_address, safe_cause
 from xr_sof.errors import (
     DataError,
     OptionError,
@@ -148,8 +148,9 @@ def open_storage(path: str, form: str, storage_options: StorageOptions) -> Stora
         return References(path, storage_options)
     if form == "opendap":
         raise DataError(
-            f"{path} is an OPeNDAP address, which cannot be read with time-outs or beside other "
-            "runs. List the file's download address with the format netcdf (on THREDDS, put "
+            f"{public_address(path)} is an OPeNDAP address, which cannot be read with time-outs "
+            "or beside other runs. "
+            "List the file's download address with the format netcdf (on THREDDS, put "
             "fileServer for dodsC), or open the runs with xarray and pass them as a list."
         )
     raise ReadError(unknown(f"format of {path}", form, ["netcdf", "zarr", "reference"]))
@@ -163,7 +164,7 @@ def open_asset(
     storage_options: StorageOptions = None,
     select: Selection | None = None,
 ) -> Header:
-    label, notes = f"{run} ({public(path)})", list[str]()
+    label, notes = f"{run} ({public_address(path)})", list[str]()
     with reading(label):
         storage = open_storage(path, form, storage_options)
         with storage.open() as whole:
@@ -204,7 +205,7 @@ def open_asset(
     stored = stored or field.encoding.get("chunksizes")
     step_bytes = field.dtype.itemsize * math.prod(field.shape[axis] for axis in axes[1:])
     asset = Asset(
-        path=public(path),
+        path=public_address(path),
         label=label,
         storage=storage,
         variable=variable,

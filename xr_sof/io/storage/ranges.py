@@ -31,6 +31,7 @@ LONGEST_REQUEST = 2**23
 REQUESTS_AT_ONCE = 24
 FREE_REQUESTS = 256  # beyond these, a file is downloaded once that is the quicker way
 REQUEST_BYTES = 2**18  # about as many arrive in the time that one more request takes
+_copies: dict[tuple[str, object], str] = {}
 _downloading: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
 
@@ -90,9 +91,8 @@ class RemoteFile:
 
     @property
     def identity(self) -> object:
-        """Where the server tells no version, the bytes that were seen stand in."""
-        size, stamp = self._version.key
-        return unsigned(self._url), (size, stamp or self._content[1])
+        """With the bytes that were seen, since a server may tell no version, or one for many."""
+        return unsigned(self._url), self._version.key, self._content[1]
 
     def look_up(self) -> tuple[int, str]:
         """Its version now, without reading it."""
@@ -102,11 +102,11 @@ class RemoteFile:
         """Returns the first bytes."""
         try:
             first = self._first_by_range()
-        except PassingError:
+        except (PassingError, FileNotFoundError):
             return self.open_whole()
         self._content = len(first), hashlib.sha256(first).hexdigest()
         if self._version.stamps:  # so whoever opens this version again shares the download
-            self._copy = hashlib.sha256(repr(self.identity).encode()).hexdigest()
+            self._copy = _copies.setdefault((self._url, self.identity), self._copy)
         return _unless_a_page(first)
 
     def _first_by_range(self) -> bytes:
@@ -136,7 +136,7 @@ class RemoteFile:
         if requests and self._has_ranges and is_worth_it:
             try:
                 return _cut(extents, requests, sync(get_loop(), self._parts, requests))
-            except PassingError:
+            except (PassingError, FileNotFoundError):
                 self._has_ranges = False
         return read_extents(self.downloaded(), extents) if extents else []
 

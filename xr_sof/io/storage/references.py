@@ -18,7 +18,7 @@ from fsspec.implementations.reference import ReferenceFileSystem
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore, WrapperStore
 
-from xr_sof.credentials import unsigned
+from xr_sof.credentials import public_address, unsigned
 from xr_sof.errors import DataError
 from xr_sof.files import local_path
 from xr_sof.io.storage.chunks import read_extents
@@ -33,12 +33,14 @@ _opening: dict[str, threading.Lock] = defaultdict(threading.Lock)
 class _Targets(WrapperStore):
     """What stands in the references themselves is in memory; the rest is read on demand."""
 
-    def __init__(self, references: dict[str, Any], options: StorageOptions) -> None:
+    def __init__(self, references: dict[str, Any], protocol: str, options: StorageOptions) -> None:
+        """`protocol` is that of targets that name none."""
         buffer, inline = default_buffer_prototype().buffer, {}
         self.places: dict[str, tuple] = {}
         for key, value in references.items():
             if isinstance(value, list):
-                self.places[key] = (local_path(value[0]), *value[1:])
+                url = value[0] if "://" in value[0] else f"{protocol}://{value[0]}"
+                self.places[key] = (local_path(url), *value[1:])
             else:
                 data = value.encode() if isinstance(value, str) else value
                 data = base64.b64decode(data[7:]) if data.startswith(b"base64:") else data
@@ -58,7 +60,9 @@ class _Targets(WrapperStore):
         extents = [(offset, size)]
         (data,) = self._file(url).read(extents) if "://" in url else read_extents(url, extents)
         if len(data) < size:
-            raise OSError(f"{url} is cut short, before the end of the data at byte {offset}")
+            raise OSError(
+                f"{public_address(url)} is cut short, before the end of the data at byte {offset}"
+            )
         return bytes(data)
 
     def _file(self, url: str) -> RemoteFile:
@@ -84,14 +88,19 @@ class References(ZarrStore):
     def _connect(self) -> CheckedStore:
         options = self._options or {}
         if self._path.endswith((".parq", ".parquet")):
-            raise DataError(f"{self._path} holds references as Parquet. Write them as JSON.")
+            raise DataError(
+                f"{public_address(self._path)} holds references as Parquet. Write them as JSON."
+            )
         raw = read_bytes(self._path, options.get("target_options", options))
         if is_web_page(raw) and self._remote:
             raise RefusalError("the server sent a web page, perhaps one to log in on")
         written = json.loads(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
         # Told of no other protocol, fsspec connects to nothing.
         parsed = ReferenceFileSystem(written, remote_protocol="file", skip_instance_cache=True)
-        self._targets = _Targets(dict(parsed.references), options.get("remote_options", options))
+        protocol = options.get("remote_protocol") or "file"
+        self._targets = _Targets(
+            dict(parsed.references), protocol, options.get("remote_options", options)
+        )
         return CheckedStore(self._targets)
 
     def _version(self, key: str) -> object:

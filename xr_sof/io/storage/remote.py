@@ -6,12 +6,17 @@ The libraries' own retries are switched off, so that one budget holds on every p
 from __future__ import annotations
 
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import fsspec
 
 from xr_sof.errors import require_extra
 from xr_sof.io.storage.retries import RefusalError, is_web_page, wait_for
+
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
 
 StorageOptions = dict[str, Any] | None  # whatever fsspec takes
 SILENCE = 30.0  # seconds without a byte, after which a connection is given up
@@ -87,6 +92,11 @@ def filesystem_for(
             key: value for key, value in options.get("client_kwargs", {}).items() if key in known
         }
         options["client_kwargs"] = {"timeout": patience, "trust_env": True} | given
+        headers = {**options.get("headers", {}), **given.get("headers", {})}
+        if "authorization" in map(str.lower, headers) and "trust_env" not in given:
+            options["client_kwargs"]["trust_env"] = False  # aiohttp would add ~/.netrc's, and fail
+            if not proxy_bypass(urlsplit(url).hostname or ""):
+                options.setdefault("proxy", getproxies().get(protocol))
     else:
         filesystem, path = fsspec.url_to_fs(url, **options)
         if filesystem.async_impl:
@@ -121,4 +131,36 @@ def read_bytes(url: str, storage_options: StorageOptions) -> bytes:
 
 def _fetched(url: str, storage_options: StorageOptions) -> bytes:
     filesystem, path = filesystem_for(url, storage_options)
+    if is_web(url):
+        return wait_for(url, lambda: web_content(filesystem, url))
     return wait_for(url, lambda: filesystem._cat_file(path))
+
+
+async def web_reply(
+    filesystem: fsspec.AbstractFileSystem, method: str, url: str, headers: dict[str, str]
+) -> ClientResponse:
+    """fsspec's own reading hides the status and the headers."""
+    options = {"allow_redirects": True, **filesystem.kwargs}
+    options["headers"] = {**options.get("headers", {}), **headers}
+    session = await filesystem.set_session()
+    reply = await session.request(method, filesystem.encode_url(url), **options)
+    reply.raise_for_status()
+    return reply
+
+
+async def web_content(filesystem: fsspec.AbstractFileSystem, url: str, part: str = "") -> bytes:
+    """`part` is a range as HTTP writes it, which the server may ignore.
+
+    If a reply does not mark its own end, only a second one can show that it was not cut short.
+    """
+    headers, bodies = {"Range": f"bytes={part}"} if part else {}, list[bytes]()
+    while len(bodies) < 2:
+        async with await web_reply(filesystem, "GET", url, headers) as reply:
+            if reply.status not in (200, 203, 206 if part else 200):
+                raise ConnectionError(f"the server answered {reply.status}, not with the file")
+            bodies.append(await reply.read())
+            if "Content-Length" in reply.headers or "Transfer-Encoding" in reply.headers:
+                return bodies[-1]
+    if bodies[0] != bodies[1]:
+        raise ConnectionError("the server tells no size, and two of its replies differ")
+    return bodies[0]

@@ -6,6 +6,9 @@ Only "not found" is the fault of a run. No other answer of a server leaves one o
 from __future__ import annotations
 
 import asyncio
+import codecs
+import re
+import threading
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -14,13 +17,19 @@ from typing import TypeVar
 
 from fsspec.asyn import get_loop, sync
 
-from xr_sof.credentials import public
+from xr_sof.credentials import public, public_address
 from xr_sof.errors import PassingError, SofError
 
 T = TypeVar("T")
 RETRY_DELAYS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 LONGEST_PAUSE = 900.0  # seconds in all that a server may ask one request to wait
 _LASTING = (PermissionError, TypeError, ValueError)
+_PAGE = re.compile(
+    rb"""\s*(<(!doctype|!--|\?xml|(html|head|body|meta|script|title|error)\b)|\{\s*"errors?"\s*:)""",
+    re.IGNORECASE,
+)
+_requests: set[asyncio.Task] = set()
+_is_ending = threading.Event()
 _not_before: dict[str, float] = {}  # by server; all of its requests wait when one is asked to
 
 
@@ -33,7 +42,15 @@ class RefusalError(PassingError):
 
 
 def is_web_page(data: bytes) -> bool:
-    return data[:200].lstrip().lower().startswith((b"<!doctype html", b"<html"))
+    """Or another message where data were asked for."""
+    return bool(_PAGE.match(data[:200].removeprefix(codecs.BOM_UTF8)))
+
+
+def give_up() -> None:
+    """End every request, now and from now on. It is for a process that is about to end."""
+    _is_ending.set()
+    for task in list(_requests):
+        task.get_loop().call_soon_threadsafe(task.cancel)
 
 
 def _status(error: BaseException) -> int | None:
@@ -61,9 +78,23 @@ def _pause_asked(error: BaseException) -> float:
 
 async def with_retries(url: str, request: Callable[[], Awaitable[T]], insist: bool = True) -> T:
     """Unless it may `insist`, it gives up as soon as the server calls the requests too many."""
+    task = asyncio.ensure_future(_retried(url, request, insist))
+    _requests.add(task)
+    task.add_done_callback(_requests.discard)
+    if _is_ending.is_set():
+        task.cancel()
+    try:
+        return await task
+    except asyncio.CancelledError:
+        if _is_ending.is_set():
+            raise PassingError("the program was interrupted") from None
+        raise
+
+
+async def _retried(url: str, request: Callable[[], Awaitable[T]], insist: bool) -> T:
     from aiohttp import InvalidURL
 
-    server, delays, paused = "/".join(public(url).split("/")[:3]), list(RETRY_DELAYS), 0.0
+    server, delays, paused = "/".join(public_address(url).split("/")[:3]), list(RETRY_DELAYS), 0.0
     while True:
         if (wait := _not_before.get(server, 0) - time.monotonic()) > 0:
             await asyncio.sleep(wait)
@@ -76,9 +107,9 @@ async def with_retries(url: str, request: Callable[[], Awaitable[T]], insist: bo
             status, pause, text = _status(error), _pause_asked(error), public(str(error))
             text = text or type(error).__name__
             if status in (404, 410) or isinstance(error, FileNotFoundError | NotADirectoryError):
-                raise FileNotFoundError(f"{public(url)} was not found") from None
+                raise FileNotFoundError(f"{public_address(url)} was not found") from None
             if isinstance(error, InvalidURL):
-                raise FileNotFoundError(f"{public(url)} is not a valid address") from None
+                raise FileNotFoundError(f"{public_address(url)} is not a valid address") from None
             if not _is_transient(error, status):
                 raise RefusalError(text, status) from None
         paused += pause

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aiohttp import ClientResponse, ClientResponseError
 
 from xr_sof.errors import PassingError
-from xr_sof.io.storage.remote import StorageOptions, filesystem_for, is_web
+from xr_sof.io.storage.remote import StorageOptions, filesystem_for, is_web, web_reply
 
 _VERSION_FIELDS = ("size", "ETag", "etag", "generation", "mtime", "created", "Last-Modified")
 
@@ -72,7 +72,7 @@ class Web(Bucket):
         try:
             reply = await self._request("HEAD")
         except ClientResponseError as error:
-            if error.status not in (400, 403, 405, 501):  # a signed address may allow only GET
+            if error.status not in (400, 403, 404, 405, 501):  # some addresses allow only GET
                 raise
             reply = await self._request("GET")
         async with reply:
@@ -103,16 +103,8 @@ class Web(Bucket):
             return _of_a_whole(reply)
 
     async def _request(self, method: str, **headers: str) -> ClientResponse:
-        options = {"allow_redirects": True, **self._filesystem.kwargs}
-        options["headers"] = {
-            **options.get("headers", {}),
-            "Accept-Encoding": "identity",
-            **headers,
-        }
-        session = await self._filesystem.set_session()
-        reply = await session.request(method, self._filesystem.encode_url(self._path), **options)
-        reply.raise_for_status()
-        return reply
+        headers["Accept-Encoding"] = "identity"
+        return await web_reply(self._filesystem, method, self._path, headers)
 
 
 def transport(url: str, storage_options: StorageOptions) -> Bucket:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
 
@@ -15,7 +16,7 @@ from xr_sof.arrays import Array, Index
 from xr_sof.credentials import unsigned
 from xr_sof.errors import PassingError
 from xr_sof.io.storage.ranges import RemoteFile
-from xr_sof.io.storage.remote import StorageOptions, filesystem_for
+from xr_sof.io.storage.remote import StorageOptions, filesystem_for, is_web, web_content
 from xr_sof.io.storage.retries import RefusalError, is_web_page, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
@@ -42,11 +43,18 @@ class CheckedStore(WrapperStore):
             self.check(key)
         return value
 
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        async def listed() -> list[str]:
+            return [name async for name in self._store.list_dir(prefix)]
+
+        for name in await (with_retries(self._url, listed) if self._url else listed()):
+            yield name
+
     async def _from_server(self, key: str, prototype: Any, byte_range: Any) -> Any:
         if byte_range is not None:
             with suppress(PassingError):
                 value = await self._fetched(key, prototype, byte_range)
-                if value is None or len(value) == _length(byte_range):
+                if value is not None and len(value) == _length(byte_range):
                     return value
         try:
             value = await self._fetched(key, prototype, None)
@@ -59,10 +67,14 @@ class CheckedStore(WrapperStore):
         return value if value is None else value[span_of(byte_range, len(value))]
 
     async def _fetched(self, key: str, prototype: Any, byte_range: Any) -> Any:
+        async def request() -> Any:
+            if not is_web(self._url):
+                return await self._store.get(key, prototype, byte_range)
+            data = await web_content(self._store.fs, _url_of(self._url, key), _as_text(byte_range))
+            return prototype.buffer.from_bytes(data)
+
         try:
-            value = await with_retries(
-                self._url, lambda: self._store.get(key, prototype, byte_range)
-            )
+            value = await with_retries(self._url, request)
         except FileNotFoundError:
             return None
         if value is not None and is_web_page(value[:200].to_bytes()):
@@ -80,6 +92,17 @@ def span_of(byte_range: Any, size: int) -> slice:
         return slice(max(size - byte_range.suffix, 0), size)
     start = getattr(byte_range, "start", getattr(byte_range, "offset", 0))
     return slice(start, min(getattr(byte_range, "end", size), size))
+
+
+def _url_of(store: str, key: str) -> str:
+    address, mark, query = store.partition("?") if is_web(store) else (store, "", "")
+    return f"{address.rstrip('/')}/{key}{mark}{query}"
+
+
+def _as_text(byte_range: Any) -> str:
+    if hasattr(byte_range, "end"):
+        return f"{byte_range.start}-{byte_range.end - 1}"
+    return f"-{byte_range.suffix}" if hasattr(byte_range, "suffix") else ""
 
 
 def _length(byte_range: Any) -> int | None:
@@ -100,6 +123,7 @@ class ZarrStore:
         if not self._remote:
             return CheckedStore(LocalStore(self._path, read_only=True))
         filesystem, path = filesystem_for(self._path, self._options, asynchronous=True)
+        path = path.partition("?")[0] if is_web(path) else path
         return CheckedStore(FsspecStore(filesystem, read_only=True, path=path), self._path)
 
     def open(self) -> xr.Dataset:
@@ -154,7 +178,7 @@ class ZarrStore:
         return where, repr(array.metadata.to_dict()), repr(self._ds.attrs), versions
 
     def _version(self, key: str) -> object:
-        url = f"{self._path}/{key}"
+        url = _url_of(self._path, key)
         if self._remote:
             return RemoteFile(url, self._options).look_up()
         stat = os.stat(url)
