@@ -73,15 +73,12 @@ def growth(scratch: Path) -> None:
 
 
 def _measure_projection(n_members: int) -> tuple[float, float]:
-    runs = {
-        name: [inputs.lazy_run(100 * i + j, 1951, n_years, "hist-GHG") for j in range(n_members)]
-        for i, (name, n_years) in enumerate({"ALL": 150, "NAT": 70}.items())
-    }
+    runs = {"ALL": [inputs.lazy_run(j, 1951, 150, "hist-GHG") for j in range(n_members)]}
     control = [inputs.lazy_run(600 + j, 1, 420, "piControl") for j in range(2)]
-    obs, combine = inputs.observations(), {"ANT": {"ALL": 1, "NAT": -1}, "NAT": "NAT"}
+    obs = inputs.observations()
 
     def job() -> None:
-        obs.sof.fit(runs, control, combine=combine, until=2100).sof.project(
+        obs.sof.fit(runs, control, until=2100).sof.project(
             reference=(1951, 1980), target=(2081, 2100)
         )
 

@@ -59,7 +59,7 @@ def files(scratch: Path) -> None:
         report(f"Files to a result / reading them, {label}", fast, reading, "at most 0.6 on two")
         report(f"The same without `fast`, {label}", slow, reading, "at most 1.10, and 0.82 on two")
         report(f"Plain xarray / files to a result, {label}", plain, fast, "at least 7 on two")
-        report(f"Eight regions and six periods / one of each, {label}", many, fast, "no target")
+        report(f"Eight regions and six periods / one of each, {label}", many, fast, "at most 1.5")
 
 
 def opening(scratch: Path) -> None:

@@ -219,7 +219,7 @@ def test_a_time_axis_in_scattered_pieces_costs_one_download_and_workers_only_the
             file["tas"][step], file["time"][step] = np.full((36, 72), step), 15 + 30 * step
             file.sync()
     (run,) = runs_at(web, path)
-    assert web.requests < 400 / 4 and web.sent < 1.1 * path.stat().st_size
+    assert web.requests < 10 and web.sent < 1.1 * path.stat().st_size
     copy, web.sent = pickle.loads(pickle.dumps(run)), 0
     for download in Path(ranges._downloads().name).iterdir():
         download.unlink()

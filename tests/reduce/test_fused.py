@@ -80,7 +80,7 @@ def test_both_paths_agree(tmp_path, monkeypatch, form, steps):
     plain = outcome(tmp_path, obs)
     assert not passes[-1]
     if isinstance(plain, str):
-        assert fast == plain
+        assert str(fast) == plain
     else:
         xr.testing.assert_allclose(fast, plain, atol=1e-4)
 
@@ -137,6 +137,6 @@ def test_the_pass_reads_nothing_as_plain_that_is_not(tmp_path, monkeypatch, form
         form in ("a repeat that differs", "a small fill value", "half of the globe")
     )
     if isinstance(plain, str):
-        assert fast == plain
+        assert str(fast) == plain
     else:
         xr.testing.assert_allclose(fast, plain, atol=1e-4)

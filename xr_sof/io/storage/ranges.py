@@ -90,6 +90,10 @@ class RemoteFile:
         return self._version.size
 
     @property
+    def most_requests(self) -> float:
+        return max(FREE_REQUESTS, self.size / REQUEST_BYTES)
+
+    @property
     def identity(self) -> object:
         """With the bytes that were seen, since a server may tell no version, or one for many."""
         return unsigned(self._url), self._version.key, self._content[1]
@@ -132,8 +136,7 @@ class RemoteFile:
             raise OSError(f"it is cut short, before the end of the data at byte {beyond[0]}")
         requests = [] if self.is_downloaded else merged(extents)
         self._n_requests += len(requests)
-        is_worth_it = self._n_requests <= max(FREE_REQUESTS, self.size / REQUEST_BYTES)
-        if requests and self._has_ranges and is_worth_it:
+        if requests and self._has_ranges and self._n_requests <= self.most_requests:
             try:
                 return _cut(extents, requests, sync(get_loop(), self._parts, requests))
             except (PassingError, FileNotFoundError):

@@ -18,7 +18,7 @@ from xr_sof.arrays import Array
 from xr_sof.io.storage.chunks import ChunkIndex
 from xr_sof.io.storage.described import Described
 from xr_sof.io.storage.netcdf import HDF5_LOCK
-from xr_sof.io.storage.ranges import RemoteFile
+from xr_sof.io.storage.ranges import RemoteFile, merged
 
 T = TypeVar("T")
 PAGE = 2**12
@@ -26,6 +26,11 @@ PAGES_AHEAD = 8  # of the header, whose parts lie close together
 _NO_VARIABLE = b"This is a netCDF dimension but not"
 _HIDDEN = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
 PROBE_EVERY = 24  # chunks; a node of HDF5's index holds at least 32
+FEW_PLACES = 4
+
+
+class _ScatteredError(Exception):
+    pass
 
 
 class Pages(io.RawIOBase):
@@ -56,8 +61,8 @@ class Pages(io.RawIOBase):
         self._place += len(data)
         return len(data)
 
-    def parse(self, task: Callable[[h5py.File], T], ahead: int) -> T:
-        """`ahead` is how many pages to fetch after each that is missed."""
+    def parse(self, task: Callable[[h5py.File], T], ahead: int, most: float = np.inf) -> T:
+        """`ahead` is how many pages to fetch after each that is missed, in `most` requests."""
         while True:
             self._missed.clear()
             try:
@@ -72,11 +77,26 @@ class Pages(io.RawIOBase):
             wanted = {number + step for number in self._missed for step in range(ahead + 1)}
             numbers = sorted(n for n in wanted - set(self._pages) if n * PAGE < self._size)
             extents = [(n * PAGE, min(PAGE, self._size - n * PAGE)) for n in numbers]
+            if len(merged(extents)) > most:
+                raise _ScatteredError
             self._pages.update(zip(numbers, map(bytes, self._remote.read(extents)), strict=True))
 
     def describe(self) -> tuple[dict[str, Described], dict[str, object]] | None:
         """The variables and the global attributes; None if only the netCDF library can tell."""
         return self.parse(_describe, PAGES_AHEAD)
+
+    def is_scattered(self, name: str, axis: Described) -> bool:
+        """Whether an axis lies between the fields, in too many pieces to ask for.
+
+        The nodes of its index lie as its chunks do, so that shows before any of them is fetched.
+        """
+        if not axis.chunks or axis.shape[0] / axis.chunks[0] <= self._remote.most_requests:
+            return False
+        try:
+            self.parse(lambda file: _probe(file[name]), 1, FEW_PLACES)
+        except _ScatteredError:
+            return True
+        return False
 
     def index(self, name: str, shape: tuple[int, ...]) -> ChunkIndex | None:
         def task(file: h5py.File) -> ChunkIndex | None:

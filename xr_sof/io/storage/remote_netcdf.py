@@ -40,7 +40,11 @@ class RemoteNetcdf:
                 self._remote.open_whole()
         if described is None:
             return self._open_download()
-        self._pages, (self._variables, attrs) = pages, described
+        self._variables, attrs = described
+        axes = {name: own for name, own in self._variables.items() if own.dims == (name,)}
+        if any(pages.is_scattered(name, axis) for name, axis in axes.items()):
+            return self._open_download()
+        self._pages = pages
 
         def values(name: str) -> Array:
             return self._stored(name, (slice(None),) * len(self._variables[name].shape))
