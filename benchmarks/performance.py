@@ -79,7 +79,7 @@ def _measure_projection(n_members: int) -> tuple[float, float]:
 
     def job() -> None:
         obs.sof.fit(runs, control, until=2100).sof.project(
-            reference=(1951, 1980), target=(2081, 2100)
+            reference=(1951, 1980), target=(2081, 2100), approach="scaling"
         )
 
     with dask.config.set(scheduler="threads", num_workers=2):

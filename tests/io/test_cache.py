@@ -100,6 +100,7 @@ def in_a_process(catalog, cache, last_write=None):
 @pytest.mark.parametrize(
     ("last_writes", "exits", "left"), [([4], [-signal.SIGKILL], 3), ([None, None], [0, 0], 0)]
 )
+@pytest.mark.long
 def test_a_killed_run_resumes_and_two_processes_share(
     tmp_path, reads, monkeypatch, last_writes, exits, left
 ):
