@@ -22,7 +22,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+EXAMPLES = [
+    pytest.param(page, id=page.name, marks=pytest.mark.long if page.stem == "clusters" else ())
+    for page in PAGES
+    if blocks(page, "python")
+]
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_python_examples_run(page, offline, capsys):
     names = {}
     for code in blocks(page, "python"):

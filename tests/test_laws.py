@@ -85,6 +85,7 @@ def test_a_list_of_methods_equals_its_separate_calls(pair):
 
 
 @pairs("periods", "periods", "ten-year means")
+@pytest.mark.long
 def test_a_list_of_periods_equals_its_separate_reductions(pair):
     given, fit = options(pair)
     periods = {"in the baseline": (1951, 1975), "all": (1951, 1990), "from it": (1961, 1990)}
@@ -114,6 +115,7 @@ def test_fits_by_feature_equal_separate_reductions(pair):
 
 
 @pairs("lazy")
+@pytest.mark.long
 def test_lazy_and_reopened_equal_eager(pair, tmp_path):
     given, fit = options(pair)
     lazy = xr_sof.make_problem(**each_input(given, lambda run: run.chunk(year=130)))
@@ -168,6 +170,7 @@ def test_names_and_order_change_no_validation(test, data):
 
 
 @pairs("baseline", "centred", "gaps", "periods")
+@pytest.mark.long
 def test_centred_fits_ignore_the_baseline_and_offsets(pair):
     given, fit = options(pair)
     fit |= {"centre": "period"}
@@ -215,6 +218,7 @@ def test_selecting_from_a_result_equals_selecting_from_its_change(pair):
 
 
 @pairs("truth", "by_model", "by", "one forcing", "obs_ensemble", "regions", "periods", "ols first")
+@pytest.mark.long
 def test_intervals_hold_a_known_truth_at_their_level(pair):
     """Each is a world of its own, whose runs differ from its observations by noise alone."""
     given, fit = options(pair)

@@ -146,6 +146,7 @@ def test_wrong_or_absent_downloads_are_refused(download, real, monkeypatch):
             xr_sof.datasets.paper_global()
 
 
+@pytest.mark.long
 def test_the_retrospective_recipe_on_real_data(download, expected, calibrated_cases, tmp_path):
     assert cli("run", "retrospective-real", "--output", tmp_path / "out").exit_code == 0
     (work,) = tmp_path.glob("out/*/work/retrospective/fingerprint")
@@ -223,6 +224,7 @@ def test_global_means_are_fetched_once_checked_and_credited(real, published, tmp
 
 
 @pytest.mark.filterwarnings("ignore::xr_sof.SofWarning")
+@pytest.mark.long
 def test_constrained_changes_and_projections(real, real_historical, published):
     cases = json.loads((real / "expected/constrained.json").read_text())
     assert len(cases) == 7

@@ -150,6 +150,7 @@ def test_a_stored_projection_is_made_again_and_drawn():
     assert "synthetic" in stored.sof.summary() and stored.sof.plot(Figure().subplots()).lines
 
 
+@pytest.mark.long
 def test_a_stored_recipe_runs(tmp_path):
     assert cli("run", STORED / "recipe.yml", "--output", tmp_path).exit_code == 0
     (path,) = tmp_path.glob("*/work/stored/fingerprint/result_calibrated.nc")

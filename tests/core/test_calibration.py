@@ -47,6 +47,7 @@ def test_names_and_order_change_nothing(method, n_models):
 
 @pytest.mark.filterwarnings("ignore::xr_sof.SofWarning")
 @pytest.mark.parametrize("centre", ["baseline", "period"])
+@pytest.mark.long
 def test_the_shape_test_holds_its_level_with_two_runs(centre):
     rng, rejected = np.random.default_rng(0), 0
     for _ in range(200):

@@ -165,6 +165,7 @@ def test_the_joint_test_against_its_distribution():
         assert result.p_joint == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_the_joint_test_has_its_size_on_real_noise(real_global):
     (case,), options = (
         read_problem(outline_of(real_global.sel(forcing=["ANT", "NAT"], lat=slice(0, 60)))).cases,

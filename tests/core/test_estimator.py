@@ -90,6 +90,7 @@ def test_a_residual_that_is_too_small_caps_the_multiplier():
     assert fit.multiplier_capped and fit.s2_x == 100
 
 
+@pytest.mark.long
 def test_as_the_signal_fades_intervals_widen_and_detection_stops():
     rng, widths, detected = np.random.default_rng(0), [], []
     for snr in (2, 0.2, 0.05, 0):

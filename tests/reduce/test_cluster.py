@@ -60,6 +60,7 @@ def test_a_cluster_gives_the_same_numbers_even_if_a_worker_is_killed(
     xr.testing.assert_equal(result, regional_problem.sof.fit())
 
 
+@pytest.mark.long
 def test_zarr_the_cache_and_errors_on_a_cluster(client, tmp_path):
     store = save(tmp_path / "runs", field(1).chunk(time=60), form="zarr")
     runs = opened(tmp_path / "runs")

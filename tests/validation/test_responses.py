@@ -22,6 +22,7 @@ OPTIONS = {
 
 @pytest.mark.filterwarnings("ignore:.*The residual varies")  # the models differ much
 @pytest.mark.parametrize("options", [{"level": 0.5}, {"level": 0.3, "bonferroni": True}])
+@pytest.mark.long
 def test_every_score_against_fresh_analyses_without_each_model(options):
     time = np.linspace(0, 1, 165)
 
@@ -85,6 +86,7 @@ def test_every_score_against_fresh_analyses_without_each_model(options):
     assert (np.mean(np.abs(errors) <= 1.3 * np.array(allowed), 0) > expected["coverage"]).any()
 
 
+@pytest.mark.long
 def test_the_interval_holds_where_that_of_beta_alone_does_not(real_historical):
     problem = real_historical.sel(forcing=["ANT", "NAT"])
     whole, alone = (
