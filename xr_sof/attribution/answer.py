@@ -53,11 +53,12 @@ def answer(result: xr.Dataset, question: Question) -> tuple[xr.Dataset, Labels, 
     units = question.units(result["obs_mean"].attrs.get("units", ""))
     labels = of_fits * question.approach_labels() * question.targets()
 
-    entries: list[Entry] = []
+    entries, places = list[Entry](), labels.places()
     for fit in fits:
         for name in question.approaches:
-            entries += _entries(fit, name, result, question, rows, labels.places()[len(entries) :])
-    notes += placed([entry.notes for entry in entries], labels.places())
+            own = places[len(entries) : len(entries) + len(question.changes)]
+            entries += _entries(fit, name, result, question, rows, own)
+    notes += placed([entry.notes for entry in entries], places)
     notes += _cautions(fits, question, json.loads(result.attrs["options"]))
     if not any(entry.values for entry in entries):
         raise DataError(" ".join(notes[:3]) or "The result holds no estimate. Select other fits.")
@@ -68,7 +69,7 @@ def answer(result: xr.Dataset, question: Question) -> tuple[xr.Dataset, Labels, 
     for entry in filter(lambda entry: entry.values, entries):
         is_bounded = np.isfinite(entry.values["upper"]).all()
         lacking = lacking | entry.lacking if is_bounded else entry.lacking | lacking
-    doubts = _doubts(entries, labels.places(), units, result.attrs["level"]) if is_whole else []
+    doubts = _doubts(entries, places, units, result.attrs["level"]) if is_whole else []
     periods = {fit.cut_to or (fit.first_year, fit.last_year) for fit in fits if fit.is_made}
     attrs = {
         "quantity": question.text(periods),
@@ -107,7 +108,7 @@ def _entries(
     if not fit.is_made:
         return entries
     approach, cautions = None, []
-    for entry, change, place in zip(entries, question.changes.values(), places, strict=False):
+    for entry, change, place in zip(entries, question.changes.values(), places, strict=True):
         try:
             if approach is None:
                 approach = approach_to(fit, name, question, verdicts.intended_coverage(result))
