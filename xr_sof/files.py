@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import os
 import re
 import uuid
@@ -28,6 +29,11 @@ def local_path(location: str) -> str:
     """A path for a file:// address; anything else stays as it is."""
     path = location.removeprefix("file://")
     return path[1:] if path != location and re.match(r"/[A-Za-z]:[/\\]", path) else path
+
+
+def gunzipped(raw: bytes) -> bytes:
+    """Bytes that are not gzip's stay as they are."""
+    return gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
 
 
 @contextmanager

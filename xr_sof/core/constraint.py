@@ -55,9 +55,8 @@ class Constraint:
         self._y, self._x, self._z = map(_centred, (observed, responses, blocks))
         self._errors, self._family = errors, np.unique(families, return_inverse=True)[1]
         size, of_blocks = len(observed), self._z.T @ self._z / len(blocks)
-        self._noise = (1 - SHRINKAGE) * of_blocks + SHRINKAGE * np.trace(of_blocks) / size * np.eye(
-            size
-        )
+        towards_white = SHRINKAGE * np.trace(of_blocks) / size * np.eye(size)
+        self._noise = (1 - SHRINKAGE) * of_blocks + towards_white
         self._departures = np.zeros((1, size))
         if len(realizations):
             centred = _centred(realizations)

@@ -248,3 +248,13 @@ def _select_windows(problem: xr.Dataset, period: Periods) -> xr.Dataset:
     problem = problem.isel(window=[spans.index(years) for years in periods.values()])
     problem = problem.assign_coords(window=list(periods))
     return problem if listed else problem.isel(window=0)
+
+
+def years_spanned(ends: Array, size: int, dropped: int | None, reduced: Years | None) -> Years:
+    """By means of `size` years, with the baseline's dropped one if it leads or ends the period."""
+    first, last = int(ends.min()), int(ends.max())
+    if dropped == first - size:
+        first -= size
+    if reduced and dropped == last + size == reduced[1]:
+        last += size
+    return first - size + 1, last

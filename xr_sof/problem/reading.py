@@ -28,7 +28,7 @@ from xr_sof.problem.baseline import Dropped, with_dropped_mean
 from xr_sof.problem.case import Blocks, Case, Fields
 from xr_sof.problem.contrasts import with_unordered_contrasts
 from xr_sof.problem.labels import Labels
-from xr_sof.problem.outline import Outline, Part
+from xr_sof.problem.outline import Outline, Part, years_spanned
 from xr_sof.problem.overlaps import overlap_warnings
 from xr_sof.problem.run_weights import RunWeights, weighted_sums
 from xr_sof.reduce.options import MEMBERS, Years, named_periods
@@ -216,10 +216,7 @@ def _span(outline: Outline, part: Part, area: Array, dropped: int | None) -> Yea
     else:
         is_own = np.ones(len(years), bool)
     own = years[is_own] if is_own.any() else years
-    n_leading = 2 if dropped == own.min() - size else 1
-    reduced = _reduced_period(outline, part)
-    n_trailing = 1 if reduced and dropped == own.max() + size == reduced[1] else 0
-    return int(own.min()) - n_leading * size + 1, int(own.max()) + n_trailing * size
+    return years_spanned(own, size, dropped, _reduced_period(outline, part))
 
 
 def _padded(values: Array, n_means: int) -> Array:

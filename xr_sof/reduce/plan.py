@@ -39,22 +39,14 @@ class Use:
         time = self.run.time
         if whole:
             return time.steps
-        if self.ensemble == CONTROL:  # copies are looked for in all of a block's years
-            return np.concatenate(
-                [
-                    window.steps(time, start).ravel()
-                    for window, starts in zip(windows, self.starts, strict=True)
-                    for start in starts
-                ]
-            )
-        return np.concatenate(
-            [
-                window.needed(time, onward=self.is_forced)
-                + (start - window.first_year) * time.per_year
-                for window, starts in zip(windows, self.starts, strict=True)
-                for start in starts
-            ]
-        )
+        steps = []
+        for window, starts in zip(windows, self.starts, strict=True):
+            if self.ensemble == CONTROL:  # copies are looked for in all of a block's years
+                own = window.steps(time).ravel()
+            else:
+                own = window.needed(time, onward=self.is_forced)
+            steps += [own + (start - window.first_year) * time.per_year for start in starts]
+        return np.concatenate(steps)
 
 
 @dataclass

@@ -11,7 +11,7 @@ import xarray as xr
 from xr_sof.cf.timeaxis import season_name
 from xr_sof.errors import listing
 from xr_sof.problem.about import description
-from xr_sof.problem.outline import outline_of
+from xr_sof.problem.outline import outline_of, years_spanned
 from xr_sof.reduce.regions import PAPER_REGIONS
 from xr_sof.result.tidy import by_names
 
@@ -163,16 +163,8 @@ def _years(ds: xr.Dataset) -> str:
         years, size = outline.years, outline.years_per_mean
         if years is None:
             return ""
-        # Whether the baseline's dropped mean leads the period is known without the values.
-        leads = "dropped_obs" in ds and ds.attrs.get("dropped_period") == years.min() - size
-        first, last = int(years.min()) - size * (2 if leads else 1) + 1, int(years.max())
-        reduced = outline.single_period
-        if (
-            "dropped_obs" in ds
-            and reduced
-            and ds.attrs.get("dropped_period") == last + size == reduced[1]
-        ):
-            last += size
+        dropped = ds.attrs.get("dropped_period") if "dropped_obs" in ds else None
+        first, last = years_spanned(years, size, dropped, outline.single_period)
         spans = {(first, last)}
         if "window_end" in ds.coords:
             windows = zip(np.ravel(ds["window_start"]), np.ravel(ds["window_end"]), strict=True)

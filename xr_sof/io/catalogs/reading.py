@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import io
 import itertools
 import json
@@ -16,7 +15,7 @@ import yaml
 
 from xr_sof.credentials import public_address, safe_cause
 from xr_sof.errors import DataError, PassingError, ReadError, SofError, listing
-from xr_sof.files import local_path, shipped
+from xr_sof.files import gunzipped, local_path, shipped
 from xr_sof.io.catalogs.columns import (
     ASSET,
     FORMAT,
@@ -146,8 +145,7 @@ def _name(location: str) -> str:
 
 
 def _read_table(location: str, storage_options: StorageOptions, columns: Columns) -> pd.DataFrame:
-    raw = read_bytes(location, storage_options)
-    text = decode(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw, public_address(location))
+    text = decode(gunzipped(read_bytes(location, storage_options)), public_address(location))
     start = _header_start(text, columns)
     separator = max(",;\t|", key=text[start:].partition("\n")[0].count)
     table = pd.read_csv(

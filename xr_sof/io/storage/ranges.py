@@ -21,7 +21,7 @@ from xr_sof.errors import PassingError
 from xr_sof.files import atomic
 from xr_sof.io.storage.chunks import Bytes, Extent, read_extents
 from xr_sof.io.storage.remote import StorageOptions, is_web
-from xr_sof.io.storage.retries import RefusalError, is_web_page, wait_for, with_retries
+from xr_sof.io.storage.retries import unless_a_page, wait_for, with_retries
 from xr_sof.io.storage.transport import Version, transport
 
 FIRST_BYTES = 2**16
@@ -111,7 +111,7 @@ class RemoteFile:
         self._content = len(first), hashlib.sha256(first).hexdigest()
         if self._version.stamps:  # so whoever opens this version again shares the download
             self._copy = _copies.setdefault((self._url, self.identity), self._copy)
-        return _unless_a_page(first)
+        return unless_a_page(first)
 
     def _first_by_range(self) -> bytes:
         size = FIRST_BYTES
@@ -166,7 +166,7 @@ class RemoteFile:
     def _check(self, version: Version, path: Path) -> None:
         size, (n_seen, checksum) = path.stat().st_size, self._content
         with path.open("rb") as file:
-            first = _unless_a_page(file.read(FIRST_BYTES))
+            first = unless_a_page(file.read(FIRST_BYTES))
             file.seek(0)
             if checksum and n_seen < size:
                 is_same = not version._replace(size=size).differs(self._version)
@@ -210,9 +210,3 @@ def _cut(extents: Sequence[Extent], requests: list[Extent], replies: list[bytes]
         place = bisect.bisect(starts, offset) - 1
         parts.append(memoryview(replies[place])[offset - starts[place] :][:size])
     return parts
-
-
-def _unless_a_page(first: bytes) -> bytes:
-    if is_web_page(first):
-        raise RefusalError("the server sent a web page, perhaps one to log in on")
-    return first

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import asyncio
 import base64
-import gzip
 import json
 import os
 import threading
@@ -20,11 +19,11 @@ from zarr.storage import MemoryStore, WrapperStore
 
 from xr_sof.credentials import public_address, unsigned
 from xr_sof.errors import DataError
-from xr_sof.files import local_path
+from xr_sof.files import gunzipped, local_path
 from xr_sof.io.storage.chunks import read_extents
 from xr_sof.io.storage.ranges import RemoteFile
 from xr_sof.io.storage.remote import StorageOptions, read_bytes
-from xr_sof.io.storage.retries import RefusalError, is_web_page
+from xr_sof.io.storage.retries import unless_a_page
 from xr_sof.io.storage.zarr_store import CheckedStore, ZarrStore, span_of
 
 _opening: dict[str, threading.Lock] = defaultdict(threading.Lock)
@@ -92,9 +91,7 @@ class References(ZarrStore):
                 f"{public_address(self._path)} holds references as Parquet. Write them as JSON."
             )
         raw = read_bytes(self._path, options.get("target_options", options))
-        if is_web_page(raw) and self._remote:
-            raise RefusalError("the server sent a web page, perhaps one to log in on")
-        written = json.loads(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
+        written = json.loads(gunzipped(unless_a_page(raw) if self._remote else raw))
         # Told of no other protocol, fsspec connects to nothing.
         parsed = ReferenceFileSystem(written, remote_protocol="file", skip_instance_cache=True)
         protocol = options.get("remote_protocol") or "file"

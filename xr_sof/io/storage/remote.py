@@ -84,10 +84,8 @@ def filesystem_for(
         }
         options["config_kwargs"] = own | options.get("config_kwargs", {})
     elif is_web(url):
-        kind, known = (
-            fsspec.get_filesystem_class(protocol),
-            inspect.signature(ClientSession).parameters,
-        )
+        kind = fsspec.get_filesystem_class(protocol)
+        known = inspect.signature(ClientSession).parameters
         given = {
             key: value for key, value in options.get("client_kwargs", {}).items() if key in known
         }

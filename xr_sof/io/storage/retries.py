@@ -46,6 +46,12 @@ def is_web_page(data: bytes) -> bool:
     return bool(_PAGE.match(data[:200].removeprefix(codecs.BOM_UTF8)))
 
 
+def unless_a_page(data: bytes) -> bytes:
+    if is_web_page(data):
+        raise RefusalError("the server sent a web page, perhaps one to log in on")
+    return data
+
+
 def give_up() -> None:
     """End every request, now and from now on. It is for a process that is about to end."""
     _is_ending.set()

@@ -17,7 +17,7 @@ from xr_sof.credentials import unsigned
 from xr_sof.errors import PassingError
 from xr_sof.io.storage.ranges import RemoteFile
 from xr_sof.io.storage.remote import StorageOptions, filesystem_for, is_web, web_content
-from xr_sof.io.storage.retries import RefusalError, is_web_page, with_retries
+from xr_sof.io.storage.retries import RefusalError, unless_a_page, with_retries
 
 _METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 
@@ -77,8 +77,8 @@ class CheckedStore(WrapperStore):
             value = await with_retries(self._url, request)
         except FileNotFoundError:
             return None
-        if value is not None and is_web_page(value[:200].to_bytes()):
-            raise RefusalError("the server sent a web page, perhaps one to log in on")
+        if value is not None:
+            unless_a_page(value[:200].to_bytes())
         return value
 
     def check(self, key: str) -> None:
